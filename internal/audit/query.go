@@ -1,0 +1,131 @@
+package audit
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"math"
+	"strings"
+	"time"
+
+	"aa-proxy/internal/store"
+)
+
+// chunk is how many events one query reads, so that a long read holds neither
+// memory nor a snapshot that would keep SQLite from trimming its journal.
+const chunk = 1000
+
+// A Filter selects events. Empty fields select everything.
+type Filter struct {
+	Verdict Verdict
+	Type    Type
+	OrgID   string
+	TeamID  string
+	AgentID string
+	// Host is a glob in canonical form.
+	Host string
+	// Since is inclusive and Until is exclusive.
+	Since, Until time.Time
+	// Visible is a further condition on the columns agent_id, org_id and team_id.
+	Visible store.Condition
+}
+
+func (f Filter) condition() store.Condition {
+	c := store.Condition{}.And(f.Visible.SQL, f.Visible.Args...)
+	for _, equal := range []struct{ column, value string }{
+		{"verdict", string(f.Verdict)}, {"event_type", string(f.Type)},
+		{"org_id", f.OrgID}, {"team_id", f.TeamID}, {"agent_id", f.AgentID},
+	} {
+		if equal.value != "" {
+			c = c.And(equal.column+" = ?", equal.value)
+		}
+	}
+	if suffix, wild := strings.CutPrefix(f.Host, "*"); wild {
+		c = c.And(`host LIKE ? ESCAPE '!'`, "%"+strings.ReplaceAll(suffix, "_", "!_"))
+	} else if f.Host != "" {
+		c = c.And("host = ?", f.Host)
+	}
+	if !f.Since.IsZero() {
+		c = c.And("ts >= ?", f.Since.UnixMicro())
+	}
+	if !f.Until.IsZero() {
+		c = c.And("ts < ?", f.Until.UnixMicro())
+	}
+	return c
+}
+
+// Page returns up to limit matching events, newest first, after skipping offset.
+func (t *Trail) Page(ctx context.Context, f Filter, offset, limit int) ([]Event, error) {
+	return t.read(ctx, f.condition(), "seq DESC", offset, limit)
+}
+
+// Get returns the event with the given ID if it matches the filter, or nil.
+func (t *Trail) Get(ctx context.Context, f Filter, id string) (*Event, error) {
+	at, ok := timeOfID(id)
+	if !ok {
+		return nil, nil
+	}
+	sameMillisecond := f.condition().And("ts >= ? AND ts < ?", at.UnixMicro(), at.Add(time.Millisecond).UnixMicro())
+	events, err := t.read(ctx, sameMillisecond, "ts", 0, math.MaxInt32)
+	for i := range events {
+		if events[i].ID == id {
+			return &events[i], nil
+		}
+	}
+	return nil, err
+}
+
+// Each visits the newest matching events, or all of them if newest is 0, from the
+// oldest of those on and in constant memory. It returns the place to Follow from.
+func (t *Trail) Each(ctx context.Context, f Filter, newest int, visit func(*Event) error) (Cursor, error) {
+	end, err := t.End(ctx)
+	if err != nil {
+		return nil, err
+	}
+	c := f.condition()
+	var after int64
+	if newest > 0 {
+		within := end.covers(c)
+		query := "SELECT seq FROM events" + within.Where() + " ORDER BY seq DESC LIMIT 1 OFFSET ?"
+		if _, err := store.One(ctx, t.store, query, append(within.Args, newest), &after); err != nil {
+			return nil, err
+		}
+	}
+	return end, t.scan(ctx, end.covers(c), after, visit)
+}
+
+func (t *Trail) scan(ctx context.Context, c store.Condition, after int64, visit func(*Event) error) error {
+	for {
+		events, err := t.read(ctx, c.And("seq > ?", after), "seq", 0, chunk)
+		if err != nil {
+			return err
+		}
+		for i := range events {
+			after = events[i].Seq
+			if err := visit(&events[i]); err != nil {
+				return err
+			}
+		}
+		if len(events) < chunk {
+			return nil
+		}
+	}
+}
+
+func (t *Trail) read(ctx context.Context, c store.Condition, order string, offset, limit int) ([]Event, error) {
+	events := []Event{}
+	query := "SELECT seq, body FROM events" + c.Where() + " ORDER BY " + order + " LIMIT ? OFFSET ?"
+	err := store.Each(ctx, t.store, query, append(c.Args, limit, offset), func(row store.Row) error {
+		var e Event
+		var body []byte
+		if err := row.Scan(&e.Seq, &body); err != nil {
+			return err
+		}
+		if err := json.Unmarshal(body, &e); err != nil {
+			return fmt.Errorf("event %d is damaged (run `aa-proxy audit verify`): %w", e.Seq, err)
+		}
+		events = append(events, e)
+		return nil
+	})
+	return events, err
+}

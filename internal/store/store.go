@@ -1,0 +1,98 @@
+// Package store is the database under the audit trail, the registry, the ledger
+// and the approvals: SQLite in the state folder, or PostgreSQL for a fleet.
+//
+// Callers write SQL that both accept, with ? for parameters. Times are stored as
+// Unix microseconds in BIGINT columns.
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+)
+
+// writeTimeout bounds the wait for a locked or absent database.
+const writeTimeout = 5 * time.Second
+
+// ErrUnavailable wraps every failure of the database itself to take a write.
+var ErrUnavailable = errors.New("the store cannot take writes")
+
+// Options says which database to open.
+type Options struct {
+	// URL is postgres://... or sqlite:PATH. If empty, the store is SQLite in Dir.
+	URL string
+	Dir string
+	// Fsync makes SQLite sync every commit. Without it a commit survives the death
+	// of the process, but a power cut may take the last ones.
+	Fsync bool
+}
+
+// A Store is an open database. It is safe for concurrent use.
+type Store struct {
+	db      *sql.DB
+	dialect dialect
+
+	mu      sync.Mutex
+	queue   []*write
+	closed  bool
+	wake    chan struct{}
+	stopped chan struct{}
+}
+
+// dialect is what differs between the databases.
+type dialect struct {
+	postgres bool
+	begin    string
+	// ddl expands the macros that migrations use.
+	ddl *strings.Replacer
+	// retryable reports whether a failed transaction may succeed if run again.
+	retryable func(error) bool
+}
+
+// Open opens the database, making it or migrating it if need be.
+func Open(ctx context.Context, opts Options) (*Store, error) {
+	s := &Store{wake: make(chan struct{}, 1), stopped: make(chan struct{})}
+	var where string
+	var err error
+	switch scheme, _, _ := strings.Cut(opts.URL, ":"); scheme {
+	case "", "sqlite":
+		where = sqlitePath(opts)
+		s.dialect = sqliteDialect
+		s.db, err = openSQLite(ctx, where, opts.Fsync)
+	case "postgres", "postgresql":
+		where = "on PostgreSQL"
+		s.dialect = postgresDialect
+		s.db, err = openPostgres(ctx, opts.URL)
+	default:
+		return nil, errors.New("the store URL must start with postgres:// or sqlite:")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot open the store %s: %w", where, err)
+	}
+	go s.runWriter()
+	if err := s.migrate(ctx); err != nil {
+		_ = s.Close()
+		return nil, fmt.Errorf("cannot open the store %s: %w", where, err)
+	}
+	return s, nil
+}
+
+// Close finishes the queued writes and closes the database.
+func (s *Store) Close() error {
+	s.mu.Lock()
+	s.closed = true
+	s.mu.Unlock()
+	s.wakeWriter()
+	<-s.stopped
+	return s.db.Close()
+}
+
+// Postgres reports whether the database is PostgreSQL.
+func (s *Store) Postgres() bool { return s.dialect.postgres }
+
+// Ready returns an error unless the store can open and commit a transaction.
+func (s *Store) Ready() error { return s.Write(func(*Tx) error { return nil }) }
