@@ -1,0 +1,190 @@
+// Package toolargs finds what a tool call acts on, whatever the tool calls its arguments.
+package toolargs
+
+import (
+	"encoding/json"
+	"errors"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/tidwall/gjson"
+)
+
+// maxDepth is how far below the top the usual names are looked for, as in edits[].file_path.
+const maxDepth = 6
+
+// Operands are the values of the variables path, url, method and command.
+type Operands struct {
+	Paths, URLs, Methods, Commands []string
+
+	folders []string // working directories, against which relative paths are read
+}
+
+// ErrMalformed means that arguments begin as a JSON object but are not one.
+var ErrMalformed = errors.New("the arguments are not valid JSON")
+
+// Read finds the operands in a JSON object, or in free text, which is a patch or a command.
+func Read(args []byte) (Operands, error) {
+	var o Operands
+	text := strings.TrimSpace(string(args))
+	switch {
+	case text == "":
+	case json.Valid(args):
+		if root := gjson.Parse(text); root.IsObject() {
+			o.walk(root, 0)
+		} else {
+			o.addCommand(root)
+		}
+	case text[0] == '{':
+		return o, ErrMalformed
+	case strings.HasPrefix(text, patchStart):
+		o.addPatch(text)
+	default:
+		o.addCommandLine(text)
+	}
+	o.addPlainPaths()
+	return o, nil
+}
+
+// OfRequest returns the operands of an HTTP request.
+func OfRequest(method, rawURL string) Operands {
+	o := Operands{Methods: []string{strings.ToUpper(method)}}
+	o.addURL(rawURL)
+	if u, err := url.Parse(rawURL); err == nil && u.Path != "" {
+		o.Paths = []string{u.Path}
+	}
+	o.addPlainPaths()
+	return o
+}
+
+// plainKey makes file_path, filePath and File-Path one name.
+func plainKey(key string) string {
+	return strings.ToLower(strings.ReplaceAll(strings.ReplaceAll(key, "_", ""), "-", ""))
+}
+
+func (o *Operands) walk(object gjson.Result, depth int) {
+	var program, arguments gjson.Result
+	object.ForEach(func(key, value gjson.Result) bool {
+		switch name := plainKey(key.Str); name {
+		case "command", "cmd", "commandline", "shellcommand", "argv", "script", "chars":
+			program = value
+			o.addCommand(value)
+		case "commands", "cmds":
+			for _, command := range value.Array() {
+				o.addCommand(command)
+			}
+		case "args", "arguments":
+			arguments = value
+		default:
+			o.addNamed(name, value)
+		}
+		if depth < maxDepth && (value.IsObject() || value.IsArray()) {
+			o.walk(value, depth+1)
+		}
+		return true
+	})
+	if program.Type == gjson.String && arguments.IsArray() {
+		o.addCommandLine(program.Str + " " + strings.Join(stringsOf(arguments), " "))
+	}
+}
+
+func (o *Operands) addNamed(name string, value gjson.Result) {
+	switch name {
+	case "path", "paths", "filepath", "filepaths", "file", "files", "filename", "filenames", "absolutepath", "relativepath",
+		"notebookpath", "targetfile", "targetpath", "targetdirectory", "dir", "dirpath", "directory", "directorypath", "folder",
+		"source", "src", "sourcepath", "destination", "dest", "dst", "destinationpath", "oldpath", "newpath", "outputpath":
+		o.Paths = append(o.Paths, stringsOf(value)...)
+	case "cwd", "workdir", "workingdirectory":
+		o.folders = append(o.folders, stringsOf(value)...)
+	case "url", "urls", "uri", "uris", "href", "link", "endpoint", "baseurl", "targeturl":
+		for _, text := range stringsOf(value) {
+			o.addURL(text)
+		}
+	case "method", "httpmethod", "verb":
+		for _, text := range stringsOf(value) {
+			o.Methods = append(o.Methods, strings.ToUpper(text))
+		}
+	case "patch", "patchtext", "diff", "input":
+		o.addPatch(value.Str)
+	}
+}
+
+// stringsOf returns a string, or the plain values of an array.
+func stringsOf(value gjson.Result) (texts []string) {
+	for _, item := range value.Array() {
+		if item.Type != gjson.JSON && item.Type != gjson.Null {
+			texts = append(texts, item.String())
+		}
+	}
+	return texts
+}
+
+// addCommand takes a command line or an argv array. Of `bash -lc SCRIPT`, the script counts by itself too.
+func (o *Operands) addCommand(value gjson.Result) {
+	argv := stringsOf(value)
+	if len(argv) == 0 {
+		return
+	}
+	o.addCommandLine(strings.Join(argv, " "))
+	if len(argv) >= 3 && slices.Contains([]string{"-c", "-lc", "-ic", "/c", "-Command"}, argv[len(argv)-2]) {
+		o.Commands = append(o.Commands, argv[len(argv)-1])
+	}
+}
+
+func (o *Operands) addCommandLine(line string) {
+	o.Commands = append(o.Commands, line)
+	if _, patch, ok := strings.Cut(line, patchStart); ok {
+		o.addPatch(patch)
+	}
+}
+
+const patchStart = "*** Begin Patch"
+
+var patchHeaders = []string{"*** Add File:", "*** Update File:", "*** Delete File:", "*** Move to:", "+++ b/", "--- a/", "+++ ", "--- "}
+
+func (o *Operands) addPatch(patch string) {
+	for line := range strings.Lines(patch) {
+		for _, header := range patchHeaders {
+			if name, ok := strings.CutPrefix(strings.TrimSpace(line), header); ok {
+				if name, _, _ = strings.Cut(strings.TrimSpace(name), "\t"); name != "/dev/null" {
+					o.Paths = append(o.Paths, name)
+				}
+				break
+			}
+		}
+	}
+}
+
+// addURL adds a URL as written and as a server would read it.
+func (o *Operands) addURL(text string) {
+	o.URLs = append(o.URLs, text)
+	u, err := url.Parse(text)
+	if err != nil {
+		return
+	}
+	if u.Scheme == "file" {
+		o.Paths = append(o.Paths, u.Path)
+	}
+	plain := strings.Replace(text, u.Host, strings.ToLower(u.Host), 1)
+	if decoded, err := url.PathUnescape(plain); err == nil {
+		plain = decoded
+	}
+	if plain != text {
+		o.URLs = append(o.URLs, plain)
+	}
+}
+
+// addPlainPaths adds where each path leads, so that /tmp/../etc starts with /etc.
+func (o *Operands) addPlainPaths() {
+	for _, written := range o.Paths {
+		plain := path.Clean(written)
+		if len(o.folders) > 0 && !path.IsAbs(plain) {
+			plain = path.Join(o.folders[len(o.folders)-1], plain)
+		}
+		if plain != written && written != "" {
+			o.Paths = append(o.Paths, plain)
+		}
+	}
+}

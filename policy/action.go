@@ -1,0 +1,120 @@
+package policy
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"aa-proxy/internal/expr"
+	"aa-proxy/internal/money"
+)
+
+// An Agent is who acts. The zero Agent is an anonymous caller, to whom only
+// Global documents apply. An empty field has no value in a condition.
+type Agent struct {
+	ID, Org, Team  string
+	ParentID       string
+	Depth          int // hops from the agent that has no parent
+	Children       int
+	RiskTier       RiskTier
+	ParentRiskTier RiskTier
+	Level          Level
+	Registered     time.Time
+}
+
+// A RiskTier is Low, Medium, High or Critical. The zero value is unset.
+type RiskTier int
+
+// ParseRiskTier reads a tier in any letter case; "" is unset.
+func ParseRiskTier(text string) (RiskTier, error) {
+	return parseRank[RiskTier]("risk tier", expr.Tiers, text)
+}
+
+func (t RiskTier) String() string { return rankName(expr.Tiers, int(t)) }
+
+// A Level is a governance level from L0 to L3. The zero value is unset.
+type Level int
+
+// ParseLevel reads a level in any letter case; "" is unset.
+func ParseLevel(text string) (Level, error) {
+	return parseRank[Level]("governance level", expr.Levels, text)
+}
+
+func (l Level) String() string { return rankName(expr.Levels, int(l)) }
+
+func parseRank[R ~int](what string, names []string, text string) (R, error) {
+	index := slices.IndexFunc(names, func(name string) bool { return strings.EqualFold(name, text) })
+	if index < 0 && text != "" {
+		return 0, fmt.Errorf("%s must be one of %s, not %q", what, strings.Join(names, ", "), text)
+	}
+	return R(index + 1), nil
+}
+
+func rankName(names []string, rank int) string {
+	if rank < 1 || rank > len(names) {
+		return ""
+	}
+	return names[rank-1]
+}
+
+// An Action is what an agent wants to do. Each stage judges the fields that are set.
+type Action struct {
+	// Host is the canonical host that a request goes to. It is empty for a
+	// call that a model asks for, which sends nothing.
+	Host string
+	// Model is the model of an LLM call. If the request names none, give any
+	// placeholder, so that an allow list of models still refuses it.
+	Model string
+	Tool  *ToolCall
+	// HasCredential says that the scanner found a credential.
+	HasCredential bool
+	// Facts answers what costs a query. Without it, those variables have no value.
+	Facts Facts
+}
+
+// A ToolKind says where a tool call was seen.
+type ToolKind int
+
+// The kinds of tool call. The last three have fixed names, and ignore ToolCall.Name.
+const (
+	ModelRequested ToolKind = iota // asked for in a model's response
+	MCP                            // a tools/call request
+	ProviderRun                    // declared in an LLM request, to run at the provider
+	HTTPRequest                    // any request, as the tool http_request
+	Message                        // a request to a host that an agent serves, as the tool message
+	AgentSpawn                     // the registration of a child, as the tool agent_spawn
+)
+
+// A ToolCall is a call to a tool or, if Result is set, what the tool returned.
+type ToolCall struct {
+	Kind ToolKind
+	Name string
+	// Server is the MCP server or the namespace, if known and not already in Name.
+	Server string
+	// Args is JSON or free text. For HTTPRequest and Message it may be the body.
+	Args []byte
+	// Result, if not nil, is judged in place of the call, and only by conditions that read tool_result.
+	Result []byte
+	// Approved passes stage 5, because a person has already granted this call.
+	Approved bool
+	// NameOnly asks whether the tool may be offered at all: stages 1, 2, 4 and 5 are left out.
+	NameOnly bool
+
+	Method, URL               string   // HTTPRequest and Message
+	TargetTeam, TargetChannel string   // Message
+	ChildRiskTier             RiskTier // AgentSpawn
+}
+
+// Facts answers questions that cost a query. Evaluate asks only when a condition
+// depends on the answer, and an error makes that condition require approval.
+type Facts interface {
+	// ChildTools returns the tools that the agent's direct children called lately, in lower case.
+	ChildTools(agentID string) ([]string, error)
+	// ActiveAgents counts the team's agents that sent traffic lately.
+	ActiveAgents(org, team string) (int, error)
+	// Spent returns the spend that counts against a cap in its current period.
+	Spent(limit Cap) (money.USD, error)
+	// CallsInLastHour counts the calls against a rate limit. Only Explain asks.
+	CallsInLastHour(agentID, tool string) (int, error)
+}

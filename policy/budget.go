@@ -1,0 +1,201 @@
+package policy
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"aa-proxy/internal/expr"
+	"aa-proxy/internal/money"
+	"aa-proxy/internal/yamlfile"
+)
+
+// A Tier is whose spend a cap counts.
+type Tier string
+
+// The tiers, in the order that they are checked.
+const (
+	TierGlobal Tier = "global"
+	TierOrg    Tier = "org"
+	TierTeam   Tier = "team"
+	TierAgent  Tier = "agent"
+)
+
+// A Period is how often a cap resets.
+type Period string
+
+// The periods. A window takes the place of the calendar day.
+const (
+	Monthly Period = "monthly"
+	Daily   Period = "daily"
+	Window  Period = "window"
+)
+
+// A Cap is one limit on spend.
+type Cap struct {
+	Tier Tier
+	// Org, Team and AgentID name the spender as far as the tier needs: a team is
+	// counted within its org, and an agent by its id alone.
+	Org, Team, AgentID string
+
+	Period   Period
+	Length   time.Duration // of a Window
+	Zone     *time.Location
+	Limit    money.USD
+	Suspend  bool // once it is spent, all of the agent's traffic is refused until the reset
+	Document string
+}
+
+// Bounds returns the calendar day or month that holds now, or a window that opens now.
+func (c Cap) Bounds(now time.Time) (start, end time.Time) {
+	year, month, day := now.In(c.Zone).Date()
+	switch c.Period {
+	case Monthly:
+		return startOfDay(year, month, 1, c.Zone), startOfDay(year, month+1, 1, c.Zone)
+	case Daily:
+		return startOfDay(year, month, day, c.Zone), startOfDay(year, month, day+1, c.Zone)
+	default:
+		return now, now.Add(c.Length)
+	}
+}
+
+// startOfDay also works where daylight saving skips midnight, as in Santiago, or repeats it.
+func startOfDay(year int, month time.Month, day int, zone *time.Location) time.Time {
+	start := time.Date(year, month, day, 0, 0, 0, 0, zone)
+	if start.Hour() > 12 {
+		_, start = start.ZoneBounds()
+	} else if earlier := start.Add(-time.Hour); earlier.Day() == start.Day() {
+		return earlier
+	}
+	return start
+}
+
+// String describes the cap, as in "org daily limit of $20.00".
+func (c Cap) String() string {
+	if c.Period == Window {
+		return fmt.Sprintf("%s limit of %s per %s window", c.Tier, c.Limit, c.Length)
+	}
+	return fmt.Sprintf("%s %s limit of %s", c.Tier, c.Period, c.Limit)
+}
+
+// Refusal returns the decision for a call that finds the cap spent. Resets may be zero if it is not known.
+func (c Cap) Refusal(resets time.Time) Decision {
+	hint := "raise the budget in " + c.Document + ", or wait for the reset"
+	if !resets.IsZero() {
+		hint += " at " + resets.In(c.Zone).Format(time.RFC3339)
+	}
+	return Decision{Reason: ReasonBudget, Stage: StageBudget, Document: c.Document, Detail: "the " + c.String() + " is spent", Hint: hint}
+}
+
+// A budget is a document's caps, monthly before daily, with no spender named yet.
+type budget struct {
+	own, perOrg []Cap
+	at          yamlfile.Value
+}
+
+func (d *document) readBudget(section yamlfile.Value) {
+	fields := section.Fields("daily_limit_usd", "monthly_limit_usd", "org_daily_limit_usd", "org_monthly_limit_usd", "timezone", "action_on_exceed", "window")
+	action, _ := fields.Get("action_on_exceed").OneOf("deny", "suspend")
+	base := Cap{Zone: readZone(fields.Get("timezone")), Length: readWindow(fields.Get("window")), Suspend: action == "suspend", Document: d.name}
+	b := budget{own: readCaps(fields, "", base), perOrg: readCaps(fields, "org_", base), at: section}
+	if base.Length > 0 && !fields.Get("daily_limit_usd").IsPresent() && !fields.Get("org_daily_limit_usd").IsPresent() {
+		fields.Get("window").Warnf("has no effect without daily_limit_usd or org_daily_limit_usd, whose day it replaces")
+	}
+	switch {
+	case len(b.own)+len(b.perOrg) == 0:
+	case d.scope.level == toolScope:
+		section.Warnf("has no effect in a tool: scope, because spend belongs to agents; move it to a global, org, team or agent document")
+	case len(b.perOrg) > 0 && d.scope.level > orgScope:
+		section.Warnf("org_daily_limit_usd and org_monthly_limit_usd have no effect in a team or agent document; daily_limit_usd and monthly_limit_usd cap its own spend")
+		b.perOrg = nil
+		fallthrough
+	default:
+		d.budget = &b
+	}
+}
+
+func readCaps(fields yamlfile.Fields, prefix string, base Cap) (caps []Cap) {
+	monthly, daily := base, base
+	monthly.Period, monthly.Length, monthly.Limit = Monthly, 0, readLimit(fields.Get(prefix+"monthly_limit_usd"))
+	daily.Period, daily.Limit = Daily, readLimit(fields.Get(prefix+"daily_limit_usd"))
+	if base.Length > 0 {
+		daily.Period = Window
+	}
+	if monthly.Limit > 0 {
+		caps = append(caps, monthly)
+		if monthly.Limit < daily.Limit {
+			fields.Get(prefix+"monthly_limit_usd").Errorf("must be >= %sdaily_limit_usd (%s)", prefix, daily.Limit.Decimal())
+		}
+	}
+	if daily.Limit > 0 {
+		caps = append(caps, daily)
+	}
+	return caps
+}
+
+func readLimit(value yamlfile.Value) money.USD {
+	text, ok := filled(value).Text()
+	if !ok {
+		return 0
+	}
+	limit, err := money.Parse(strings.ReplaceAll(text, "_", ""))
+	if err != nil {
+		value.Errorf("%v", err)
+	} else if limit <= 0 {
+		value.Errorf("must be greater than 0; leave it out for no cap")
+	}
+	return limit
+}
+
+func readWindow(value yamlfile.Value) time.Duration {
+	text, ok := filled(value).Text()
+	if !ok {
+		return 0
+	}
+	length, ok := expr.ParseDuration(text)
+	if !ok || length < time.Millisecond {
+		value.Errorf("must be a positive duration such as 30m, 1h30m or 7d, not %q", text)
+		return 0
+	}
+	return length
+}
+
+// capsFor lists the caps of an agent's documents: global, org, team, agent; monthly before daily.
+func capsFor(docs []*document, key lineage) []Cap {
+	byTier := map[Tier][]Cap{}
+	add := func(caps []Cap, tier Tier, org, team, agentID string) {
+		for _, c := range caps {
+			c.Tier, c.Org, c.Team, c.AgentID = tier, org, team, agentID
+			byTier[tier] = append(byTier[tier], c)
+		}
+	}
+	for _, d := range docs {
+		if d.budget == nil {
+			continue
+		}
+		if key.org != "" {
+			add(d.budget.perOrg, TierOrg, key.org, "", "")
+		}
+		switch d.scope.level {
+		case globalScope:
+			add(d.budget.own, TierGlobal, "", "", "")
+		case orgScope:
+			add(d.budget.own, TierOrg, key.org, "", "")
+		case teamScope:
+			add(d.budget.own, TierTeam, key.org, key.team, "")
+		case agentScope:
+			add(d.budget.own, TierAgent, "", "", key.agentID)
+		}
+	}
+	var ordered []Cap
+	for _, tier := range []Tier{TierGlobal, TierOrg, TierTeam, TierAgent} {
+		for _, monthly := range []bool{true, false} {
+			for _, c := range byTier[tier] {
+				if (c.Period == Monthly) == monthly {
+					ordered = append(ordered, c)
+				}
+			}
+		}
+	}
+	return ordered
+}

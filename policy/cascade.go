@@ -1,0 +1,91 @@
+package policy
+
+import (
+	"slices"
+)
+
+// A lineage is the part of an agent that picks its documents and caps.
+type lineage struct{ org, team, agentID string }
+
+// A cascade is the documents of one lineage, broadest first, with what can be worked out ahead.
+type cascade struct {
+	docs        []*document
+	credentials Credentials
+	caps        []Cap
+
+	hasToolRules, namesHTTPRequest, readsToolResult bool
+}
+
+// Rules is a policy as it applies to one agent.
+type Rules struct {
+	policy  *Policy
+	cascade *cascade
+	agent   *Agent
+}
+
+// For returns the rules for an agent, which must not change while they are in use.
+// A nil agent is an anonymous caller. It is cheap enough to call for every request.
+func (p *Policy) For(agent *Agent) Rules {
+	if agent == nil {
+		agent = &Agent{}
+	}
+	key := lineage{org: agent.Org, team: agent.Team}
+	if len(p.byScope[scope{agentScope, agent.ID}]) > 0 {
+		key.agentID = agent.ID
+	}
+	p.mu.RLock()
+	c := p.cascades[key]
+	p.mu.RUnlock()
+	if c == nil {
+		c = p.collect(key)
+		p.mu.Lock()
+		p.cascades[key] = c
+		p.mu.Unlock()
+	}
+	return Rules{p, c, agent}
+}
+
+func (p *Policy) collect(key lineage) *cascade {
+	docs := slices.Concat(p.byScope[scope{}], p.byScope[scope{orgScope, key.org}], p.byScope[scope{teamScope, key.team}], p.byScope[scope{agentScope, key.agentID}])
+	c := &cascade{docs: docs, credentials: credentialsFor(docs), caps: capsFor(docs, key), hasToolRules: len(p.toolScoped) > 0}
+	for _, d := range slices.Concat(docs, p.toolScoped) {
+		c.hasToolRules = c.hasToolRules || d.allow.plain|d.deny.plain != 0 || len(d.allow.mcpTools)+len(d.deny.mcpTools) > 0
+		c.namesHTTPRequest = c.namesHTTPRequest || d.tools[httpRequestTool] != nil || d.scope == scope{toolScope, httpRequestTool}
+		for _, rule := range d.tools {
+			c.hasToolRules = c.hasToolRules || rule.denied || rule.perHour >= 0 || rule.onCall != nil
+			c.readsToolResult = c.readsToolResult || rule.onResult != nil
+		}
+	}
+	return c
+}
+
+// HasToolRules reports whether any rule could refuse, count or hold a tool call.
+// If none could, calls need not be held back to be judged.
+func (r Rules) HasToolRules() bool { return r.cascade.hasToolRules }
+
+// NamesHTTPRequest reports whether every request must also be judged as the tool http_request.
+func (r Rules) NamesHTTPRequest() bool { return r.cascade.namesHTTPRequest }
+
+// ReadsToolResult reports whether any condition reads what a tool returned.
+func (r Rules) ReadsToolResult() bool { return r.cascade.readsToolResult }
+
+// NamesHost reports whether an allowlist names a canonical host exactly, which
+// lets it resolve to a private address.
+func (r Rules) NamesHost(host string) bool {
+	return slices.ContainsFunc(r.cascade.docs, func(d *document) bool { return d.allowlist != nil && d.allowlist.Names(host) })
+}
+
+// Credentials returns the patterns and the action of stage 6.
+func (r Rules) Credentials() Credentials { return r.cascade.credentials }
+
+// Caps returns the limits of stage 7 in the order that they are checked. The caller must not change them.
+func (r Rules) Caps() []Cap { return r.cascade.caps }
+
+// Documents describes the documents that apply, broadest first, as "name (scope)".
+func (r Rules) Documents() []string {
+	var names []string
+	for _, d := range r.cascade.docs {
+		names = append(names, d.name+" ("+d.scope.String()+")")
+	}
+	return names
+}

@@ -1,0 +1,103 @@
+package policy
+
+import (
+	"fmt"
+	"time"
+)
+
+// An Outcome is the answer to an action. The zero value denies.
+type Outcome int
+
+// The outcomes, from most to least restrictive.
+const (
+	Deny Outcome = iota
+	RequireApproval
+	Allow
+)
+
+func (o Outcome) String() string { return [...]string{"deny", "require_approval", "allow"}[o] }
+
+// A Stage is a step of the evaluation.
+type Stage int
+
+// The stages, in order. StageCascade is the refusal of an agent to whom no document applies.
+const (
+	StageCascade Stage = iota
+	StageSchedule
+	StageAllowlist
+	StageTools
+	StageRate
+	StageApproval
+	StageCredentials
+	StageBudget
+)
+
+func (s Stage) String() string {
+	return [...]string{"cascade", "schedule", "allowlist", "tools", "rate", "approval", "credentials", "budget"}[s]
+}
+
+// The reasons of a Decision.
+const (
+	ReasonNoPolicy             = "no policy — fail-closed"
+	ReasonOutsideHours         = "outside active hours"
+	ReasonHostNotAllowed       = "host not in network allowlist"
+	ReasonToolDenied           = "tool denied by policy"
+	ReasonCapabilityDenied     = "capability denied by policy"
+	ReasonCapabilityNotAllowed = "capability not in allow list"
+	ReasonRateLimit            = "rate limit exceeded"
+	ReasonApprovalRequired     = "approval required"
+	ReasonApprovalRejected     = "approval rejected"
+	ReasonApprovalTimedOut     = "approval timed out"
+	ReasonCredential           = "credential detected"
+	ReasonBudget               = "budget exceeded"
+)
+
+// A Decision is the answer to an action and, unless it is Allow, the grounds.
+// Its texts come from the policy alone, never from traffic.
+type Decision struct {
+	Outcome  Outcome
+	Reason   string
+	Stage    Stage
+	Document string // the deciding document's metadata.name, or else its file name
+	Detail   string // the rule that decided
+	Hint     string // what would change the decision
+
+	// RateLimits must all be consumed, in one step, before the call goes on or is put to an approver.
+	RateLimits []RateLimit
+	// Approval is set when the outcome is RequireApproval.
+	Approval *Approval
+}
+
+// A RateLimit allows an agent at most PerHour calls of a tool in any hour.
+type RateLimit struct {
+	Tool    string // the name that calls are counted under
+	PerHour int
+
+	rule *toolRule
+}
+
+// Refusal returns the decision for a call that finds the limit used up.
+func (l RateLimit) Refusal() Decision {
+	d := Decision{Reason: ReasonRateLimit, Stage: StageRate, Detail: fmt.Sprintf("at most %d calls in any hour", l.PerHour)}
+	if l.rule != nil {
+		d.Document, d.Hint = l.rule.doc.name, "wait, or raise "+l.rule.field+".limit_per_hour in "+l.rule.place
+	}
+	return d
+}
+
+// An Approval says how a held call waits for a person.
+type Approval struct {
+	Rule    string // the condition, as written
+	Timeout time.Duration
+	// EscalationRole, if set, gets the call after Timeout, for EscalationTimeout more.
+	EscalationRole    string
+	EscalationTimeout time.Duration
+}
+
+// A Step is one stage's part in a decision.
+type Step struct {
+	Stage Stage
+	// Result is "pass", "skipped", "not reached", or the outcome that the stage decided.
+	Result string
+	Detail string
+}

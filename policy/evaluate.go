@@ -1,0 +1,249 @@
+package policy
+
+import (
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"aa-proxy/egress"
+	"aa-proxy/internal/toolargs"
+)
+
+// An evaluation is one action on its way through the stages.
+type evaluation struct {
+	Rules
+	Action
+	now time.Time
+
+	docs       []*document // the cascade, then the documents scoped to the tool
+	tool       toolIdentity
+	toolRules  []boundRule // broadest first
+	rateLimits []RateLimit
+	operands   *toolargs.Operands
+
+	// readsCounters makes stages 4 and 7 look at what is used up. On the wire the
+	// caller does that instead, in the same step that uses more.
+	readsCounters bool
+}
+
+// stages holds stages 1 to 7. Each returns nil to let the action go on.
+var stages = [...]func(*evaluation) *Decision{
+	(*evaluation).checkSchedule,
+	(*evaluation).checkAllowlist,
+	(*evaluation).checkTools,
+	(*evaluation).checkRate,
+	(*evaluation).checkApproval,
+	(*evaluation).checkCredentials,
+	(*evaluation).checkBudget,
+}
+
+// Evaluate judges an action. Each document is judged alone: any deny wins, else
+// the narrowest approval, else the action is allowed.
+//
+// Evaluate changes nothing, so the counting is left to the caller: it consumes
+// Decision.RateLimits for a tool call, and reserves against Caps for an LLM call.
+func (r Rules) Evaluate(action Action, now time.Time) Decision {
+	return r.begin(action, now).run(nil)
+}
+
+func (r Rules) begin(action Action, now time.Time) *evaluation {
+	e := &evaluation{Rules: r, Action: action, now: now, docs: r.cascade.docs}
+	if action.Tool == nil {
+		return e
+	}
+	e.tool = r.policy.identify(action.Tool)
+	scopes := e.tool.names
+	if e.tool.capabilities&terminalExec != 0 && !slices.Contains(scopes, shellTool) {
+		scopes = append([]string{shellTool}, scopes...)
+	}
+	for _, name := range scopes {
+		e.docs = append(slices.Clip(e.docs), r.policy.byScope[scope{toolScope, name}]...)
+	}
+	for _, d := range e.docs {
+		e.toolRules = d.appendRules(e.toolRules, &e.tool, action.Tool.Kind)
+	}
+	return e
+}
+
+func (e *evaluation) run(observe func(Stage, *Decision)) Decision {
+	if len(e.cascade.docs) == 0 {
+		return Decision{Reason: ReasonNoPolicy, Detail: "no document applies to this agent", Hint: "add a global document, or one for the agent's org or team"}
+	}
+	result := Decision{Outcome: Allow}
+	for i, check := range stages {
+		decision := check(e)
+		if observe != nil {
+			observe(Stage(i+1), decision)
+		}
+		if decision != nil && decision.Outcome == Deny {
+			return *decision
+		} else if decision != nil {
+			result = *decision
+		}
+	}
+	result.RateLimits = e.rateLimits
+	return result
+}
+
+func (e *evaluation) isResult() bool { return e.Tool != nil && e.Tool.Result != nil }
+
+// isAct reports whether something is about to happen, as against a tool being listed or having returned.
+func (e *evaluation) isAct() bool { return e.Tool == nil || e.Tool.Result == nil && !e.Tool.NameOnly }
+
+func (d *document) refuse(stage Stage, reason, detail, change string) *Decision {
+	return &Decision{Reason: reason, Stage: stage, Document: d.name, Detail: detail, Hint: change + " in " + d.file}
+}
+
+func (e *evaluation) checkSchedule() *Decision {
+	for _, d := range e.docs {
+		if d.hours != nil && e.isAct() && !d.hours.hold(e.now) {
+			return d.refuse(StageSchedule, ReasonOutsideHours, d.hours.text, "wait, or widen schedule.active_hours")
+		}
+	}
+	return nil
+}
+
+func (e *evaluation) checkAllowlist() *Decision {
+	for _, d := range e.docs {
+		if d.allowlist == nil || !e.isAct() {
+			continue
+		}
+		if e.Host != "" && !d.allowlist.Match(e.Host) || d.scope.level == toolScope && !e.urlsAreIn(d.allowlist) {
+			return d.refuse(StageAllowlist, ReasonHostNotAllowed, "no entry of network.allowlist matches the host", "add the host to network.allowlist")
+		}
+	}
+	return nil
+}
+
+// urlsAreIn reports whether every URL among a call's arguments is on an allowed host.
+func (e *evaluation) urlsAreIn(allowlist *egress.Allowlist) bool {
+	operands, err := e.readOperands()
+	return err == nil && !slices.ContainsFunc(operands.URLs, func(text string) bool {
+		if !strings.Contains(text, "://") {
+			text = "//" + text
+		}
+		// Only the authority matters, and the rest need not be well formed.
+		start := strings.Index(text, "//") + 2
+		u, err := url.Parse(text[:start+strings.IndexAny(text[start:]+"/", "/?#")])
+		if err != nil {
+			return true
+		}
+		host, err := egress.CanonicalHost(u.Hostname())
+		return err != nil || !allowlist.Match(host)
+	})
+}
+
+func (e *evaluation) checkTools() *Decision {
+	if e.isResult() {
+		return nil
+	}
+	for _, rule := range e.toolRules {
+		if !rule.denied {
+			continue
+		}
+		hint := "set " + rule.field + ".allow to true in " + rule.place
+		if rule == (boundRule{rule.doc.tools["*"], rule.counter}) {
+			hint = "name the tool under tools, with allow: true, in " + rule.doc.file
+		}
+		return &Decision{Reason: ReasonToolDenied, Stage: StageTools, Document: rule.doc.name, Detail: rule.field + " has allow: false", Hint: hint}
+	}
+	return e.checkCapabilities()
+}
+
+func (e *evaluation) checkCapabilities() *Decision {
+	needs := e.tool.capabilities
+	if e.Host != "" {
+		needs |= networkOutbound
+	}
+	var models []string
+	if e.Model != "" && slices.ContainsFunc(e.docs, func(d *document) bool { return len(d.allow.models)+len(d.deny.models) > 0 }) {
+		models = modelNames(e.Model)
+	}
+	for _, d := range e.docs {
+		if name := d.deny.firstOf(needs, e.tool.mcpNames, models); name != "" {
+			return d.refuse(StageTools, ReasonCapabilityDenied, "capabilities.deny has "+name, "remove "+name+" from capabilities.deny")
+		}
+	}
+	for _, d := range e.docs {
+		if name := d.allow.firstMissing(needs, e.tool.mcpNames, models); name != "" {
+			return d.refuse(StageTools, ReasonCapabilityNotAllowed, "capabilities.allow lacks "+name, "add "+name+" to capabilities.allow")
+		}
+	}
+	return nil
+}
+
+func (e *evaluation) checkRate() *Decision {
+	for _, rule := range e.toolRules {
+		if rule.perHour < 0 || !e.isAct() {
+			continue
+		}
+		limit := RateLimit{rule.counter, rule.perHour, rule.toolRule}
+		if i := slices.IndexFunc(e.rateLimits, func(l RateLimit) bool { return l.Tool == limit.Tool }); i < 0 {
+			e.rateLimits = append(e.rateLimits, limit)
+		} else if limit.PerHour < e.rateLimits[i].PerHour {
+			e.rateLimits[i] = limit
+		}
+	}
+	for _, limit := range e.rateLimits {
+		calls, err := 0, error(nil)
+		if e.readsCounters {
+			calls, err = e.Facts.CallsInLastHour(e.agent.ID, limit.Tool)
+		}
+		if err != nil || calls >= limit.PerHour {
+			return unlessUnknown(limit.Refusal(), err)
+		}
+	}
+	return nil
+}
+
+// unlessUnknown keeps a refusal from claiming that a limit is reached when its counter could not be read.
+func unlessUnknown(refusal Decision, err error) *Decision {
+	if err != nil {
+		refusal.Detail, refusal.Hint = fmt.Sprintf("the counter could not be read: %v", err), "check the store"
+	}
+	return &refusal
+}
+
+func (e *evaluation) checkApproval() *Decision {
+	if e.Tool == nil || e.Tool.Approved || e.Tool.NameOnly {
+		return nil
+	}
+	for _, rule := range slices.Backward(e.toolRules) {
+		condition := rule.onCall
+		if e.isResult() {
+			condition = rule.onResult
+		}
+		holds, err := condition.Eval(e)
+		if !holds && err == nil {
+			continue
+		}
+		detail := rule.approval.Rule
+		if err != nil {
+			detail += " (could not be evaluated: " + err.Error() + ")"
+		}
+		return &Decision{Outcome: RequireApproval, Reason: ReasonApprovalRequired, Stage: StageApproval, Document: rule.doc.name, Detail: detail,
+			Hint: "have the call approved, or change " + rule.field + ".requires_approval_if in " + rule.place, Approval: new(rule.approval)}
+	}
+	return nil
+}
+
+func (e *evaluation) checkCredentials() *Decision {
+	if e.HasCredential && e.cascade.credentials.Action == Block {
+		return new(e.cascade.credentials.Refusal())
+	}
+	return nil
+}
+
+func (e *evaluation) checkBudget() *Decision {
+	if !e.readsCounters || e.Model == "" {
+		return nil
+	}
+	for _, limit := range e.cascade.caps {
+		if spent, err := e.Facts.Spent(limit); err != nil || spent >= limit.Limit {
+			return unlessUnknown(limit.Refusal(time.Time{}), err)
+		}
+	}
+	return nil
+}

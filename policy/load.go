@@ -1,0 +1,197 @@
+// Package policy loads Agent Assembly policy documents and judges actions by them.
+//
+// Load gives an immutable Policy, Policy.For narrows it to one agent's Rules, and
+// Rules.Evaluate decides. The package knows no HTTP and no SQL, and reads no clock.
+package policy
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+
+	"aa-proxy/internal/yamlfile"
+)
+
+// A Problem is an error or a warning, with its file, line and field.
+type Problem = yamlfile.Problem
+
+// Problems is the error of a policy that does not load. It holds the warnings too.
+type Problems = yamlfile.Problems
+
+// Options are the settings that a policy is read with.
+type Options struct {
+	// ToolCapabilities adds to the table of well-known tools, as in {"deploy": {"terminal_exec"}}.
+	ToolCapabilities map[string][]string
+}
+
+// A Policy is an immutable set of documents. It is safe for concurrent use.
+type Policy struct {
+	docs       []*document
+	byScope    map[scope][]*document
+	toolScoped []*document
+	toolTable  map[string]capabilitySet
+	warnings   Problems
+
+	mu       sync.RWMutex
+	cascades map[lineage]*cascade
+}
+
+const (
+	maxFiles       = 10_000
+	maxFileBytes   = yamlfile.MaxBytes
+	maxFolderBytes = 64 << 20
+)
+
+// Load reads a file, which applies to every agent, or a folder, whose *.yaml and
+// *.yml files form a cascade. If any document is invalid, the error is Problems.
+func Load(path string, options Options) (*Policy, error) {
+	listing, err := list(path)
+	if err != nil {
+		return nil, Problems{{File: path, Message: err.Error()}}
+	}
+	l := loader{inCascade: listing.isFolder, problems: listing.passedOver}
+	for _, name := range listing.files {
+		l.add(name, yamlfile.Read(name))
+	}
+	if len(listing.files) == 0 {
+		l.problems = append(l.problems, Problem{File: path, Warning: true, Message: "the folder has no *.yaml or *.yml file, so every request is refused: " + ReasonNoPolicy})
+	}
+	return l.finish(options)
+}
+
+// Parse is Load for the contents of a single file.
+func Parse(name string, data []byte, options Options) (*Policy, error) {
+	var l loader
+	l.add(name, yamlfile.Parse(name, data))
+	return l.finish(options)
+}
+
+// Default returns the built-in policy, which allows any host and redacts credentials.
+func Default() *Policy {
+	return newPolicy([]*document{{name: "built-in"}}, nil)
+}
+
+// Warnings returns what was odd but did not stop the policy from loading.
+func (p *Policy) Warnings() []Problem { return slices.Clone(p.warnings) }
+
+// Len returns the number of documents.
+func (p *Policy) Len() int { return len(p.docs) }
+
+func newPolicy(docs []*document, table map[string]capabilitySet) *Policy {
+	p := &Policy{docs: docs, toolTable: table, byScope: map[scope][]*document{}, cascades: map[lineage]*cascade{}}
+	for _, d := range docs {
+		p.byScope[d.scope] = append(p.byScope[d.scope], d)
+		if d.scope.level == toolScope {
+			p.toolScoped = append(p.toolScoped, d)
+		}
+	}
+	return p
+}
+
+// A listing is the files behind a policy path, in order of name.
+type listing struct {
+	isFolder   bool
+	files      []string
+	passedOver Problems
+}
+
+func list(path string) (listing, error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return listing{}, errors.Unwrap(err)
+	}
+	if !info.IsDir() {
+		return listing{files: []string{path}}, nil
+	}
+	entries, err := os.ReadDir(path)
+	if err != nil {
+		return listing{}, errors.Unwrap(err)
+	}
+	found, size := listing{isFolder: true}, int64(0)
+	for _, entry := range entries {
+		// Editors keep lock files, and Kubernetes its ..data folders, under hidden names.
+		if strings.HasPrefix(entry.Name(), ".") {
+			continue
+		}
+		name := filepath.Join(path, entry.Name())
+		info, err := os.Stat(name)
+		switch extension := strings.ToLower(filepath.Ext(name)); {
+		case err == nil && info.IsDir():
+			found.passedOver = append(found.passedOver, Problem{File: name, Warning: true, Message: "sub-folders are not read"})
+		case extension != ".yaml" && extension != ".yml":
+		case err != nil:
+			found.files = append(found.files, name) // reading it will name the fault
+		case !info.Mode().IsRegular():
+			found.passedOver = append(found.passedOver, Problem{File: name, Message: "not a regular file"})
+		default:
+			found.files, size = append(found.files, name), size+min(info.Size(), maxFileBytes)
+		}
+	}
+	if len(found.files) > maxFiles || size > maxFolderBytes {
+		return listing{}, fmt.Errorf("folder is over the limit of %d files or %d MiB", maxFiles, maxFolderBytes>>20)
+	}
+	return found, nil
+}
+
+type loader struct {
+	inCascade bool
+	files     []*yamlfile.File
+	docs      []*document
+	problems  Problems
+}
+
+func (l *loader) add(path string, file *yamlfile.File) {
+	l.files = append(l.files, file)
+	if len(file.Documents) == 0 && len(file.Problems()) == 0 {
+		l.problems = append(l.problems, Problem{File: path, Message: "file is empty; write a policy in it, or remove it"})
+	}
+	base := filepath.Base(path)
+	for i, root := range file.Documents {
+		name := base
+		if len(file.Documents) > 1 {
+			name = fmt.Sprintf("%s#%d", base, i+1)
+		}
+		l.docs = append(l.docs, readDocument(root, base, name, l.inCascade))
+	}
+}
+
+func (l *loader) finish(options Options) (*Policy, error) {
+	table, err := toolTable(options.ToolCapabilities)
+	if err != nil {
+		return nil, err
+	}
+	p := newPolicy(l.docs, table)
+	p.settleOverlaps()
+	for _, file := range l.files {
+		l.problems = append(l.problems, file.Problems()...)
+	}
+	if err := l.problems.Err(); err != nil {
+		return nil, err
+	}
+	p.warnings = l.problems
+	return p, nil
+}
+
+// settleOverlaps warns of settings that another document overrules.
+func (p *Policy) settleOverlaps() {
+	globals := p.byScope[scope{}]
+	var first *document
+	for _, d := range globals {
+		if d.budget != nil && first != nil {
+			d.budget.at.Warnf("has no effect: %s is the first Global document with a budget, and sets the caps", first.name)
+			d.budget = nil
+		} else if d.budget != nil {
+			first = d
+		}
+	}
+	floor := credentialsFor(globals)
+	for _, d := range p.docs {
+		if len(globals) > 0 && d.data != nil && d.data.at.IsSet() && d.data.action.strictness() < floor.Action.strictness() {
+			d.data.at.Warnf("has no effect: the strictest action wins, and under %s it is %s", floor.Document, floor.Action)
+		}
+	}
+}
