@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/netip"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/net/idna"
 )
@@ -28,9 +29,9 @@ func CanonicalHost(host string) (string, error) {
 		return canonicalIPv6(host)
 	}
 	name := host
-	if strings.ContainsFunc(host, func(r rune) bool { return r >= 0x80 }) {
+	if strings.ContainsFunc(host, func(r rune) bool { return r >= utf8.RuneSelf }) {
 		var err error
-		if name, err = idnaProfile.ToASCII(host); err != nil {
+		if name, err = idnaProfile.ToASCII(host); err != nil || !utf8.ValidString(host) {
 			return "", errors.New("host is not a valid international name")
 		}
 	}

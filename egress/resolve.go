@@ -1,0 +1,71 @@
+package egress
+
+import (
+	"context"
+	"net/netip"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/singleflight"
+)
+
+const (
+	// answerLifetime spares every request a look-up. The guard judges each dial,
+	// so an old answer cannot get round it.
+	answerLifetime  = 10 * time.Second
+	failureLifetime = time.Second
+	maxAnswers      = 4096
+)
+
+type answer struct {
+	addrs   []netip.Addr
+	err     error
+	expires time.Time
+}
+
+// resolver caches look-ups, and shares one among the requests that wait for it.
+type resolver struct {
+	lookup          func(ctx context.Context, network, host string) ([]netip.Addr, error)
+	timeout         time.Duration
+	failureLifetime time.Duration
+
+	inFlight singleflight.Group
+	mu       sync.RWMutex
+	answers  map[string]answer
+}
+
+func (r *resolver) resolve(ctx context.Context, host string) ([]netip.Addr, error) {
+	r.mu.RLock()
+	cached, ok := r.answers[host]
+	r.mu.RUnlock()
+	if ok && time.Now().Before(cached.expires) {
+		return cached.addrs, cached.err
+	}
+	if addr, err := netip.ParseAddr(host); err == nil {
+		return []netip.Addr{addr}, nil
+	}
+	select {
+	case result := <-r.inFlight.DoChan(host, func() (any, error) { return r.refresh(host), nil }):
+		fresh := result.Val.(answer)
+		return fresh.addrs, fresh.err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+func (r *resolver) refresh(host string) answer {
+	ctx, cancel := context.WithTimeout(context.Background(), r.timeout)
+	defer cancel()
+	addrs, err := r.lookup(ctx, "ip", host)
+	fresh := answer{addrs, err, time.Now().Add(answerLifetime)}
+	if err != nil {
+		fresh.expires = time.Now().Add(r.failureLifetime)
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.answers == nil || len(r.answers) >= maxAnswers {
+		r.answers = map[string]answer{}
+	}
+	r.answers[host] = fresh
+	return fresh
+}
