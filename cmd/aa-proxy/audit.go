@@ -1,0 +1,132 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"aa-proxy/egress"
+	"aa-proxy/internal/audit"
+	"aa-proxy/internal/listing"
+	"aa-proxy/internal/progress"
+	"aa-proxy/internal/store"
+)
+
+func auditCommand() *cobra.Command {
+	return group("audit", "Read and check the record of decisions", auditListCommand(), auditTailCommand(), auditVerifyCommand())
+}
+
+// filterFlags select events.
+type filterFlags struct {
+	audit.Filter
+}
+
+func (f *filterFlags) add(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.Var(parsedFlag(&f.Verdict, oneOf(audit.Verdicts)), "verdict", "only this `verdict`: forward, forward_redacted or block")
+	flags.Var(parsedFlag(&f.Type, oneOf(audit.Types)), "event-type", "only this `type` of event, such as CredentialBlocked")
+	flags.StringVar(&f.OrgID, "org-id", "", "only this `org`")
+	flags.StringVar(&f.TeamID, "team-id", "", "only this `team`")
+	flags.StringVar(&f.AgentID, "agent", "", "only this `agent`, by id, name or username")
+	flags.Var(parsedFlag(&f.Host, canonicalGlob), "host", "only this host or `glob`")
+	flags.Var(parsedFlag(&f.Since, audit.ParseTime), "since", "from this `time` on: an age such as 15m or 7d, a date, or RFC 3339")
+	flags.Var(parsedFlag(&f.Until, audit.ParseTime), "until", "before this `time`")
+	completeWith(cmd, "verdict", audit.Verdicts...)
+	completeWith(cmd, "event-type", audit.Types...)
+}
+
+func canonicalGlob(text string) (string, error) {
+	glob, err := egress.ParseGlob(text)
+	return glob.String(), err
+}
+
+func auditListCommand() *cobra.Command {
+	var state stateFlags
+	var filter filterFlags
+	var list listFlags
+	cmd := &cobra.Command{
+		Use:     "list",
+		Short:   "List the newest events, oldest first",
+		Example: "  aa-proxy audit list --verdict block --since 24h",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return state.withStore(cmd.Context(), func(s *store.Store) error {
+				out := listing.NewWriter(cmd.OutOrStdout(), list.format, audit.Columns)
+				if _, err := audit.NewTrail(s).Each(cmd.Context(), filter.Filter, int(list.limit), out.Write); err != nil {
+					return err
+				}
+				return out.Close()
+			})
+		},
+	}
+	state.add(cmd)
+	filter.add(cmd)
+	list.add(cmd, 100)
+	return cmd
+}
+
+func auditTailCommand() *cobra.Command {
+	var state stateFlags
+	var filter filterFlags
+	var list listFlags
+	cmd := &cobra.Command{
+		Use:     "tail",
+		Short:   "Show the newest events, then each new one until interrupted",
+		Example: "  aa-proxy audit tail --verdict block",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+			defer stop()
+			return state.withStore(ctx, func(s *store.Store) error {
+				trail, out := audit.NewTrail(s), listing.NewWriter(cmd.OutOrStdout(), list.format, audit.Columns)
+				end, err := trail.Each(ctx, filter.Filter, int(list.limit), out.Write)
+				if err = errors.Join(err, out.Flush()); err == nil {
+					err = trail.Follow(ctx, filter.Filter, end, func(e *audit.Event) error { return errors.Join(out.Write(e), out.Flush()) })
+				}
+				if errors.Is(ctx.Err(), context.Canceled) {
+					return out.Close()
+				}
+				return err
+			})
+		},
+	}
+	state.add(cmd)
+	filter.add(cmd)
+	list.add(cmd, 10)
+	return cmd
+}
+
+func auditVerifyCommand() *cobra.Command {
+	var state stateFlags
+	var earlier audit.Head
+	cmd := &cobra.Command{
+		Use:   "verify",
+		Short: "Check that no event was edited, removed or reordered",
+		Long: "Check that no event was edited, removed or reordered, and print the head of the chain.\n" +
+			"Keep the head somewhere else and pass it as --head next time: that also exposes a cut tail or a rewritten chain.",
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return state.withStore(cmd.Context(), func(s *store.Store) error {
+				meter := progress.New(cmd.ErrOrStderr(), "events checked")
+				report, err := audit.NewTrail(s).Verify(cmd.Context(), earlier, meter.Set)
+				meter.Done()
+				if err != nil {
+					return fmt.Errorf("the audit trail does not verify: %w", err)
+				}
+				if report.HeadPruned {
+					cmd.PrintErrln("warning: the given head lies among the pruned events, so it proves nothing")
+				}
+				_, err = fmt.Fprintf(cmd.OutOrStdout(), "The audit trail is intact: %d events.\nhead: %s\n", report.Events, report.Head)
+				return err
+			})
+		},
+	}
+	state.add(cmd)
+	cmd.Flags().Var(parsedFlag(&earlier, audit.ParseHead), "head", "a `head` that an earlier verify printed")
+	return cmd
+}

@@ -1,0 +1,159 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"aa-proxy/internal/suggest"
+	"aa-proxy/internal/yamlfile"
+)
+
+// configSections are the keys of the config file that no flag can express.
+var configSections = []string{"credentials", "tool-capabilities"}
+
+const pathAnnotation = "aa-proxy-path"
+
+// markPaths has a relative path in the config file start from that file's folder.
+func markPaths(cmd *cobra.Command, flags ...string) {
+	for _, name := range flags {
+		cobra.CheckErr(cmd.Flags().SetAnnotation(name, pathAnnotation, []string{}))
+	}
+}
+
+// applySettings fills in what the command line left unset: from the environment, or else from the config file.
+func applySettings(cmd *cobra.Command) error {
+	for _, flag := range settableFlags(cmd) {
+		name := "AA_PROXY_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
+		if value := os.Getenv(name); value != "" && !flag.Changed {
+			if err := flag.Value.Set(value); err != nil {
+				return usagef("%s: %w", name, err)
+			}
+			flag.Changed = true
+		}
+	}
+	config := &configFile{file: &yamlfile.File{}, keys: map[string]yamlfile.Value{}}
+	cmd.SetContext(context.WithValue(cmd.Context(), configKey{}, config))
+	path := cmd.Flag("config").Value.String()
+	if path == "" {
+		return nil
+	}
+	config.read(path, append(everyFlagName(cmd.Root()), configSections...))
+	for _, flag := range settableFlags(cmd) {
+		if value := config.keys[flag.Name]; value.IsSet() && !flag.Changed {
+			config.set(flag, value)
+		}
+	}
+	return config.err()
+}
+
+func settableFlags(cmd *cobra.Command) (flags []*pflag.Flag) {
+	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+		if flag.Name != "help" && flag.Name != "version" {
+			flags = append(flags, flag)
+		}
+	})
+	return flags
+}
+
+// everyFlagName covers all commands, since one config file serves them all.
+func everyFlagName(cmd *cobra.Command) (names []string) {
+	for _, flag := range settableFlags(cmd) {
+		if flag.Name != "config" {
+			names = append(names, flag.Name)
+		}
+	}
+	for _, member := range cmd.Commands() {
+		names = append(names, everyFlagName(member)...)
+	}
+	return names
+}
+
+type configKey struct{}
+
+// A configFile is the file of --config, or empty if there is none.
+type configFile struct {
+	dir  string
+	file *yamlfile.File
+	keys map[string]yamlfile.Value
+}
+
+func configOf(cmd *cobra.Command) *configFile {
+	return cmd.Context().Value(configKey{}).(*configFile)
+}
+
+func (c *configFile) read(path string, known []string) {
+	c.dir, c.file = filepath.Dir(path), yamlfile.Read(path)
+	for _, document := range c.file.Documents {
+		for _, entry := range document.Entries() {
+			key := strings.ReplaceAll(strings.TrimLeft(strings.ToLower(entry.Key), "-"), "_", "-")
+			_, repeated := c.keys[key]
+			switch {
+			case strings.HasPrefix(key, "x-"):
+			case !slices.Contains(known, key):
+				entry.Errorf("unknown key%s", suggest.Hint(key, known))
+			case repeated:
+				entry.Errorf("%s is set twice", key)
+			default:
+				c.keys[key] = entry.Value
+			}
+		}
+	}
+}
+
+func (c *configFile) set(flag *pflag.Flag, value yamlfile.Value) {
+	items := []yamlfile.Value{value}
+	if _, repeatable := flag.Value.(pflag.SliceValue); repeatable && value.IsList() {
+		items = value.List()
+	}
+	for _, item := range items {
+		text, ok := item.Text()
+		if flag.Value.Type() == "bool" && ok {
+			var on bool
+			on, ok = item.Bool()
+			text = fmt.Sprint(on)
+		}
+		if !ok {
+			continue
+		}
+		if _, isPath := flag.Annotations[pathAnnotation]; isPath {
+			text = c.path(text)
+		}
+		if err := flag.Value.Set(text); err != nil {
+			item.Errorf("%v", err)
+		}
+		flag.Changed = true
+	}
+}
+
+// path resolves a path that the file names, as a shell in its folder would.
+func (c *configFile) path(name string) string {
+	if rest, ok := strings.CutPrefix(name, "~/"); ok {
+		if home, err := os.UserHomeDir(); err == nil {
+			return filepath.Join(home, rest)
+		}
+	}
+	if name == "" || filepath.IsAbs(name) {
+		return name
+	}
+	return filepath.Join(c.dir, name)
+}
+
+// err returns the problems met in the file so far. A misspelt key could leave a
+// guard off, so warnings count too.
+func (c *configFile) err() error {
+	problems := c.file.Problems()
+	for i := range problems {
+		problems[i].Warning = false
+	}
+	if err := problems.Err(); err != nil {
+		return fmt.Errorf("cannot use the config file:\n%w", err)
+	}
+	return nil
+}
