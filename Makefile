@@ -1,0 +1,47 @@
+# Only Go and make are needed. Tests that want more say so and are skipped.
+
+GOLANGCI_LINT := v2.15.0
+VERSION       ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null || echo v0.0.0-$$(git rev-parse --short HEAD 2>/dev/null || echo source))
+PREFIX        ?= $(if $(filter 0,$(shell id -u)),/usr/local,$(HOME)/.local)
+TESTFLAGS     ?=
+
+BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
+LINT  := bin/golangci-lint-$(GOLANGCI_LINT)
+
+.PHONY: build run demo test test-agents lint bench prices install dist clean
+
+build:
+	$(BUILD) -o bin/aa-proxy ./cmd/aa-proxy
+
+run: build
+	bin/aa-proxy serve $(ARGS)
+
+demo: build
+	bin/aa-proxy demo
+
+test:
+	go test -json -timeout 14m $(TESTFLAGS) ./... | go run ./tools/testreport
+
+lint: $(LINT)
+	go build ./...
+	go vet ./...
+	GOOS=darwin GOARCH=arm64 go build ./...
+	GOOS=windows go build ./...
+	$(LINT) run
+
+$(LINT):
+	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT)
+	mv bin/golangci-lint $@
+
+install: build
+	install -d '$(DESTDIR)$(PREFIX)/bin'
+	install -m 755 bin/aa-proxy '$(DESTDIR)$(PREFIX)/bin/aa-proxy'
+
+DIST      ?= dist
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+
+dist:
+	go run ./tools/dist -version '$(VERSION)' -out '$(DIST)' $(PLATFORMS)
+
+clean:
+	rm -rf bin dist

@@ -1,0 +1,8 @@
+package child
+
+import "os"
+
+var forwarded = []os.Signal{os.Interrupt}
+
+// The console gives Ctrl-C to every process that is attached to it.
+func sentByTerminal(os.Signal) bool { return true }
