@@ -199,3 +199,21 @@ func capsFor(docs []*document, key lineage) []Cap {
 	}
 	return ordered
 }
+
+// Caps returns every cap of the policy, those of the Global document first. A per-org
+// cap has no Org, and neither has a team's, since each applies in every org.
+func (p *Policy) Caps() []Cap {
+	caps := capsFor(p.byScope[scope{}], lineage{org: "*"})
+	for i := range caps {
+		caps[i].Org = ""
+	}
+	for _, d := range p.docs {
+		switch d.scope.level {
+		case orgScope:
+			caps = append(caps, capsFor([]*document{d}, lineage{org: d.scope.id})...)
+		case teamScope, agentScope:
+			caps = append(caps, capsFor([]*document{d}, lineage{team: d.scope.id, agentID: d.scope.id})...)
+		}
+	}
+	return caps
+}

@@ -1,5 +1,9 @@
 package store
 
+// StateLock is the name that writers of agents, spend, rate limits and approvals pass
+// to Tx.Lock. Writes share transactions in any order, so several names would deadlock.
+const StateLock = "state"
+
 // migrations[i] makes version i+1. A released migration never changes.
 var migrations = []migration{{
 	both: []string{
@@ -26,6 +30,118 @@ var migrations = []migration{{
 			head_seq  BIGINT NOT NULL DEFAULT 0,
 			head_hash {{blob}}
 		)`,
+
+		`CREATE TABLE agents (
+			id         TEXT PRIMARY KEY,
+			org_id     TEXT NOT NULL,
+			team_id    TEXT NOT NULL,
+			name       TEXT NOT NULL,
+			parent_id  TEXT NOT NULL,
+			risk_tier  TEXT NOT NULL,
+			level      TEXT NOT NULL,
+			serves     TEXT NOT NULL, -- a JSON array of hosts
+			visible_to TEXT,          -- a JSON array of principals, or NULL if never set
+			suspended  BOOLEAN NOT NULL,
+			token_hash {{blob}} NOT NULL,
+			registered BIGINT NOT NULL,
+			UNIQUE (org_id, team_id, name)
+		)`,
+		`CREATE INDEX agents_by_name ON agents (name)`,
+		`CREATE INDEX agents_by_parent ON agents (parent_id)`,
+		// Whatever changes agents adds one, so that running proxies read them again.
+		`CREATE TABLE agents_version (version BIGINT NOT NULL)`,
+		`INSERT INTO agents_version VALUES (1)`,
+		// The tool is empty for traffic of any kind.
+		`CREATE TABLE agent_activity (
+			agent_id TEXT NOT NULL,
+			tool     TEXT NOT NULL,
+			ts       BIGINT NOT NULL,
+			PRIMARY KEY (agent_id, tool)
+		) {{clustered}}`,
+
+		// Spend by quarter of an hour, on which midnight falls in every time zone. Money is in nano-dollars.
+		`CREATE TABLE spend (
+			ts            BIGINT NOT NULL,
+			agent_id      TEXT NOT NULL,
+			org_id        TEXT NOT NULL,
+			team_id       TEXT NOT NULL,
+			model         TEXT NOT NULL,
+			cost          BIGINT NOT NULL,
+			calls         BIGINT NOT NULL,
+			input_tokens  BIGINT NOT NULL,
+			output_tokens BIGINT NOT NULL,
+			PRIMARY KEY (ts, agent_id, org_id, team_id, model)
+		) {{clustered}}`,
+		// The running total of each period that a cap counts.
+		`CREATE TABLE budget_counters (
+			account TEXT NOT NULL,
+			period  TEXT NOT NULL,
+			starts  BIGINT NOT NULL,
+			ends    BIGINT NOT NULL,
+			spent   BIGINT NOT NULL,
+			alerts  TEXT NOT NULL,
+			PRIMARY KEY (account, period)
+		) {{clustered}}`,
+		`CREATE TABLE budget_suspensions (
+			agent_id TEXT NOT NULL,
+			account  TEXT NOT NULL,
+			period   TEXT NOT NULL,
+			ends     BIGINT NOT NULL,
+			spent    BIGINT NOT NULL,
+			PRIMARY KEY (agent_id, account, period)
+		) {{clustered}}`,
+		// The caps that a proxy last ran with, as one JSON array.
+		`CREATE TABLE budget_caps (caps TEXT NOT NULL)`,
+		`INSERT INTO budget_caps VALUES ('[]')`,
+		`CREATE TABLE reservations (
+			owner      BIGINT NOT NULL,
+			request_id TEXT NOT NULL,
+			ts         BIGINT NOT NULL,
+			agent_id   TEXT NOT NULL,
+			org_id     TEXT NOT NULL,
+			team_id    TEXT NOT NULL,
+			host       TEXT NOT NULL,
+			model      TEXT NOT NULL,
+			amount     BIGINT NOT NULL,
+			PRIMARY KEY (owner, request_id)
+		) {{clustered}}`,
+		`CREATE TABLE reservation_owners (owner {{int key}}, heartbeat BIGINT NOT NULL)`,
+		// What has been charged for a stored response or an orphaned reservation, either of which may come up again.
+		`CREATE TABLE charges (id TEXT PRIMARY KEY, ts BIGINT NOT NULL, cost BIGINT NOT NULL) {{clustered}}`,
+
+		// Calls are numbered, so that the Nth before the newest is one look-up.
+		`CREATE TABLE counted_calls (
+			agent_id TEXT NOT NULL,
+			tool     TEXT NOT NULL,
+			number   BIGINT NOT NULL,
+			ts       BIGINT NOT NULL,
+			PRIMARY KEY (agent_id, tool, number)
+		) {{clustered}}`,
+		// Calls let through in a model's response, which may be seen again on their way to an MCP server.
+		`CREATE TABLE expected_calls (
+			digest   TEXT NOT NULL,
+			id       TEXT NOT NULL,
+			ts       BIGINT NOT NULL,
+			name     TEXT NOT NULL,
+			server   TEXT NOT NULL,
+			approved BOOLEAN NOT NULL,
+			PRIMARY KEY (digest, id)
+		) {{clustered}}`,
+
+		// The body is the approval. The columns before it repeat what queries filter by.
+		`CREATE TABLE approvals (
+			id        TEXT PRIMARY KEY,
+			digest    TEXT NOT NULL,
+			agent_id  TEXT NOT NULL,
+			org_id    TEXT NOT NULL,
+			team_id   TEXT NOT NULL,
+			state     TEXT NOT NULL,
+			requested BIGINT NOT NULL,
+			deadline  BIGINT NOT NULL,
+			body      TEXT NOT NULL
+		)`,
+		`CREATE INDEX approvals_by_digest ON approvals (digest, requested)`,
+		`CREATE INDEX approvals_by_state ON approvals (state, requested)`,
 	},
 	sqlite: []string{
 		`INSERT INTO chains (id) VALUES (0)`,
