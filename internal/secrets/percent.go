@@ -1,0 +1,90 @@
+package secrets
+
+import (
+	"bytes"
+	"net/url"
+	"slices"
+)
+
+var urlBytes = alnums.or(setOf("%-._~:/?#@!$&()*+,;="))
+
+func unpercent(text []byte, plusIsSpace bool) decoding {
+	if bytes.IndexByte(text, '%') < 0 && (!plusIsSpace || bytes.IndexByte(text, '+') < 0) {
+		return decoding{text: text}
+	}
+	d := decoding{text: make([]byte, 0, len(text))}
+	for at := 0; at < len(text); at++ {
+		b := text[at]
+		if b == '%' && at+2 < len(text) {
+			if value, ok := hexValue(text[at+1 : at+3]); ok {
+				at += 2
+				d.text = append(d.text, byte(value))
+				d.resume(at + 1)
+				continue
+			}
+		}
+		if b == '+' && plusIsSpace {
+			b = ' '
+		}
+		d.text = append(d.text, b)
+	}
+	return d
+}
+
+// scanPercent scans a stretch of some other text that holds percent escapes.
+func (s *Scanner) scanPercent(text []byte, depth int) []Match {
+	if len(text) < MinKnownLength {
+		return nil // a printf verb
+	}
+	if _, n := readEscape(text); n > 0 {
+		return shifted(s.scanPercent(text[n:], depth), n)
+	}
+	matches := s.scanUnpercented(text, false, depth)
+	if bytes.IndexByte(text, '+') >= 0 {
+		matches = append(matches, s.scanUnpercented(text, true, depth)...)
+	}
+	for i, m := range matches {
+		if bytes.IndexByte(text[m.Start:m.End], '%') >= 0 {
+			matches[i].with = []byte(url.QueryEscape(string(m.with)))
+		}
+	}
+	return matches
+}
+
+func (s *Scanner) scanUnpercented(text []byte, plusIsSpace bool, depth int) []Match {
+	decoded := unpercent(text, plusIsSpace)
+	matches := s.scanDecoded(decoded.text, depth+1)
+	for i, m := range matches {
+		matches[i].Start, matches[i].End = decoded.source(m.Start), decoded.source(m.End)
+	}
+	return matches
+}
+
+// scanForm scans each field by itself, so that no edit takes a separator.
+func (s *Scanner) scanForm(text []byte) (all []Match) {
+	at := 0
+	for field := range bytes.SplitSeq(text, []byte("&")) {
+		matches := s.scanUnpercented(field, true, 0)
+		if bytes.IndexByte(field, '+') >= 0 { // base64 that its sender did not escape
+			matches = resolve(slices.Concat(matches, s.scanUnpercented(field, false, 0)))
+		}
+		name, _, _ := bytes.Cut(field, []byte("="))
+		for _, m := range shifted(matches, at) {
+			m.with = []byte(url.QueryEscape(string(m.with)))
+			if m.Path = ""; m.Start > at+len(name) && len(name) <= maxKeyLen {
+				m.Path = string(unpercent(name, true).text)
+			}
+			all = append(all, m)
+		}
+		at += len(field) + 1
+	}
+	return all
+}
+
+func shifted(matches []Match, by int) []Match {
+	for i := range matches {
+		matches[i].Start += by
+		matches[i].End += by
+	}
+	return matches
+}

@@ -1,0 +1,278 @@
+package secrets
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/hex"
+	"slices"
+)
+
+// A radix is base64 or hex: groups of characters that stand for groups of bytes.
+type radix struct {
+	chars, bytes int    // in a group
+	telling      int    // characters in a row that must look like text
+	firstBit     uint64 // its place in textStates
+	alphabet     byteSet
+	values       [256]byte
+}
+
+const base64Alphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
+
+var (
+	base64Radix = newRadix(radix{chars: 4, bytes: 3, telling: 20, firstBit: 1}, base64Alphabet, base64Alphabet[:62]+"-_")
+	hexRadix    = newRadix(radix{chars: 2, bytes: 1, telling: 22, firstBit: 1 << 32}, "0123456789abcdef", "0123456789ABCDEF")
+)
+
+func newRadix(r radix, alphabets ...string) *radix {
+	for _, alphabet := range alphabets {
+		for value, char := range []byte(alphabet) {
+			r.values[char] = byte(value)
+			r.alphabet.add(char)
+		}
+	}
+	return &r
+}
+
+func (r *radix) lastBit() uint64 { return r.firstBit << (r.telling - 1) }
+
+// textStates drives a shift-and automaton that tries every alignment of both radixes at once.
+// Bit i says that a character may come i-th in a stretch whose bytes all have their top bit clear.
+var textStates = func() (table [256]uint64) {
+	for r, topBits := range map[*radix][]byte{base64Radix: {32, 8, 2, 0}, hexRadix: {8, 0}} {
+		for char := range r.alphabet.members() {
+			for i := range r.telling {
+				if r.values[char]&topBits[i%r.chars] == 0 {
+					table[char] |= r.firstBit << i
+				}
+			}
+		}
+	}
+	return table
+}()
+
+// nextText returns the end of the first stretch from at on that is text in some radix, and the automaton's state there.
+func nextText(chars []byte, at int, state uint64) (int, uint64) {
+	const firstBits, lastBits = 1 | 1<<32, 1<<19 | 1<<53
+	for ; at < len(chars); at++ {
+		if state = (state<<1 | firstBits) & textStates[chars[at]]; state&lastBits != 0 {
+			return at + 1, state
+		}
+	}
+	return -1, 0
+}
+
+// lineBreak returns the length of the line break at text[at], plain or escaped, and of the indent after it.
+func lineBreak(text []byte, at int) int {
+	end := at
+	for breaks := 0; breaks < 2 && end < len(text); breaks++ {
+		next := end
+		for next < len(text)-1 && next-end < maxBackslashes && text[next] == '\\' {
+			next++
+		}
+		if b := text[next]; next == end && b != '\n' && b != '\r' || next > end && b != 'n' && b != 'r' {
+			break
+		}
+		if end = next + 1; text[next] == '\n' || text[next] == 'n' {
+			break
+		}
+	}
+	for indent := end + 16; end > at && end < min(indent, len(text)) && text[end] == ' '; {
+		end++
+	}
+	return end - at
+}
+
+const minWrapped = 32 // the narrowest lines that are taken for wrapped text
+
+// An encodedRun is token bytes on one line or several.
+type encodedRun struct {
+	decoding        // the characters without the line breaks
+	raw      []byte // the text that holds them
+	start    int
+	width    int // of a line, if there are several
+	newline  []byte
+}
+
+func gatherRun(text []byte, first span) (run encodedRun, end int) {
+	if _, n := readEscape(text[max(first.lo-1, 0):]); n > 0 && first.lo > 0 {
+		first.lo += n - 1
+	}
+	run = encodedRun{decoding: decoding{text: text[first.lo:first.hi:first.hi]}, raw: text, start: first.lo}
+	for line := first; ; {
+		gap := 0
+		if line.hi-line.lo >= max(minWrapped, run.width) {
+			gap = lineBreak(text, line.hi)
+		}
+		next := span{line.hi + gap, tokenEnd(text, line.hi+gap)}
+		if gap == 0 || next.lo == next.hi || run.width > 0 && next.hi-next.lo > run.width {
+			return run, line.hi
+		}
+		if run.width == 0 {
+			// The first line may be short of what stood before it.
+			run.width, run.newline = max(line.hi-line.lo, next.hi-next.lo), text[line.hi:next.lo]
+		}
+		run.resume(next.lo - run.start)
+		run.text, line = append(run.text, text[next.lo:next.hi]...), next
+	}
+}
+
+// A reading is a stretch of a run that looks like text in one radix and alignment.
+type reading struct {
+	*radix
+	span
+}
+
+const readingMargin = 256 // characters: bridges words that are not ASCII
+
+func (p *pass) decodeRun(first span) {
+	run, end := gatherRun(p.text, first)
+	p.encodedEnd = end
+	var open []reading
+	for at, state := nextText(run.text, 0, 0); at >= 0; at, state = nextText(run.text, at, state) {
+		for _, r := range [...]*radix{base64Radix, hexRadix} {
+			if state&r.lastBit() == 0 {
+				continue
+			}
+			lo := at - r.telling
+			next := reading{r, span{max(lo-readingMargin, lo%r.chars), min(at+readingMargin, len(run.text))}}
+			i := slices.IndexFunc(open, func(o reading) bool { return o.radix == r && (o.lo-lo)%r.chars == 0 })
+			switch {
+			case i < 0:
+				open = append(open, next)
+			case next.lo <= open[i].hi:
+				open[i].hi = next.hi
+			default:
+				p.scanReading(&run, open[i])
+				open[i] = next
+			}
+		}
+	}
+	for _, r := range open {
+		p.scanReading(&run, r)
+	}
+}
+
+func (r *radix) decode(chars []byte) []byte {
+	out := make([]byte, 0, len(chars)*r.bytes/r.chars)
+	width, held, bits := 8*r.bytes/r.chars, 0, uint(0)
+	for _, char := range chars {
+		bits = bits<<width | uint(r.values[char])
+		if held += width; held >= 8 {
+			held -= 8
+			out = append(out, byte(bits>>held))
+		}
+	}
+	return out
+}
+
+// encodeLike encodes data in the alphabet that sample uses.
+func (r *radix) encodeLike(sample, data []byte, padded bool) []byte {
+	if r == hexRadix {
+		if bytes.ContainsAny(sample, "ABCDEF") {
+			return bytes.ToUpper(hex.AppendEncode(nil, data))
+		}
+		return hex.AppendEncode(nil, data)
+	}
+	encoding := base64.StdEncoding
+	if bytes.ContainsAny(sample, "-_") {
+		encoding = base64.URLEncoding
+	}
+	if !padded {
+		encoding = encoding.WithPadding(base64.NoPadding)
+	}
+	return encoding.AppendEncode(nil, data)
+}
+
+// maxReencoded is how much text after a secret is encoded afresh. Further from the end
+// of a run, the label is padded with spaces so that the groups after it can stay.
+const maxReencoded = 16 << 10
+
+func (p *pass) scanReading(run *encodedRun, r reading) {
+	if r.radix == hexRadix {
+		middle := min(r.lo+readingMargin, r.hi-r.telling)
+		if hexes := r.alphabet.widen(run.text[:r.hi], span{middle, middle}, readingMargin); hexes.lo > r.lo {
+			r.lo += (hexes.lo - r.lo) &^ 1
+		}
+	}
+	data := r.decode(run.text[r.lo:r.hi])
+	matches := p.scanDecoded(data, p.depth+1)
+	if len(matches) == 0 {
+		return
+	}
+	media := IsMedia(r.decode(run.text[:min(len(run.text), 32)]))
+	binary := media || notText(data) > maxStrayBytes
+	if media {
+		matches = slices.DeleteFunc(matches, Match.isCustom)
+	}
+	for len(matches) > 0 {
+		n, toEnd := r.sharedEdit(run, data, matches)
+		at, with := r.edit(run, data, matches[:n], toEnd)
+		for _, m := range matches[:n] {
+			m.Start, m.End, m.with = at.lo, at.hi, with
+			m.Encoded, m.Unsafe, m.Path = true, m.Unsafe || binary, ""
+			p.matches = append(p.matches, m)
+		}
+		matches = matches[n:]
+	}
+}
+
+// sharedEdit returns how many of the first matches one edit must cover, and whether it goes to the run's end.
+func (r reading) sharedEdit(run *encodedRun, data []byte, matches []Match) (n int, toEnd bool) {
+	tail := data[matches[0].End:]
+	after := run.raw[run.end():]
+	goesOn := bytes.HasPrefix(after, []byte("%")) || bytes.HasPrefix(after, []byte(`\u`)) || bytes.HasPrefix(after, []byte(`\/`))
+	if r.bytes > 1 && r.hi == len(run.text) && len(tail) <= maxReencoded && notText(tail) == 0 && !goesOn {
+		return len(matches), true
+	}
+	for n = 1; n < len(matches) && matches[n].Start/r.bytes <= (matches[n-1].End-1)/r.bytes; {
+		n++
+	}
+	return n, false
+}
+
+func (run *encodedRun) end() int { return run.start + run.source(len(run.text)) }
+
+// edit returns the stretch of raw text to replace, and what to put there.
+func (r reading) edit(run *encodedRun, data []byte, matches []Match, toEnd bool) (span, []byte) {
+	lo := matches[0].Start / r.bytes * r.bytes
+	hi := min((matches[len(matches)-1].End+r.bytes-1)/r.bytes*r.bytes, len(data))
+	if toEnd {
+		hi = len(data)
+	}
+	redacted := Apply(data[lo:hi], shifted(slices.Clone(matches), -lo))
+	if !toEnd {
+		redacted = padLabel(redacted, len(redacted)-(hi-matches[len(matches)-1].End), hi-lo, r.bytes)
+	}
+	first, last := r.lo+lo/r.bytes*r.chars, min(r.lo+(hi*r.chars+r.bytes-1)/r.bytes, r.hi)
+	at := span{run.start + run.source(first), run.start + run.source(last-1) + 1}
+	padded := toEnd && (last-first)%r.chars == 0 && !bytes.ContainsAny(run.text[r.lo:r.hi], "-_")
+	for ; toEnd && at.hi < len(run.raw) && run.raw[at.hi] == '=' && at.hi < run.end()+2; at.hi++ {
+		padded = true
+	}
+	return at, run.wrap(r.encodeLike(run.text[max(first-readingMargin, r.lo):last], redacted, padded), first)
+}
+
+// padLabel inserts spaces at an offset until text fills its groups as the old length did.
+func padLabel(text []byte, at, oldLen, group int) []byte {
+	pad := []byte(" ")
+	if at >= 2 && text[at-2] == 0 {
+		pad = []byte("\x00 ") // the label is in UTF-16
+	}
+	for len(text)%group != oldLen%group {
+		text = slices.Insert(text, at, pad...)
+	}
+	return text
+}
+
+// wrap breaks new characters into lines like the run's own, given the place of the first.
+func (run *encodedRun) wrap(chars []byte, first int) (out []byte) {
+	if run.width == 0 {
+		return chars
+	}
+	room := run.width - ((first-run.shifts[0].decoded)%run.width+run.width)%run.width
+	for len(chars) > room {
+		out = append(append(out, chars[:room]...), run.newline...)
+		chars, room = chars[room:], run.width
+	}
+	return append(out, chars...)
+}

@@ -1,0 +1,162 @@
+// Package secrets finds credentials in bytes and redacts them. It knows no policy and no HTTP.
+//
+// No regular expression walks every byte. A vector filter finds long runs of token
+// characters and a few short anchors; a rule is confirmed on a window round its anchor;
+// and a stretch that looks encoded is decoded and scanned in the same way.
+package secrets
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+	"unsafe"
+)
+
+// Kinds that come from configuration, not from a vendor's format.
+const (
+	KindCustom      = "Custom"
+	KindEnvironment = "EnvironmentSecret"
+	KindInjected    = "InjectedKey"
+)
+
+// MinKnownLength is the shortest value that can be a known secret. Shorter ones occur by chance.
+const MinKnownLength = 8
+
+// Options add to the built-in rules. The zero value adds nothing.
+type Options struct {
+	RuleFiles []string // gitleaks TOML files
+	Known     []Known
+	Waived    []string // fingerprints
+	Homes     []string // KIND=GLOB, where KIND may be *
+}
+
+// Known is a literal secret, whatever its shape.
+type Known struct {
+	Kind  string
+	Value string
+}
+
+// A Scanner is immutable and safe for concurrent use.
+type Scanner struct {
+	extra    []*rule // every rule that is not built in
+	waived   map[string]bool
+	homes    homes
+	warnings []string
+
+	filter *filter    // looks at every byte
+	words  *gramIndex // extra rules, when they are too many for the filter
+	hidden byteSet    // bytes that would hide an anchor if they were escaped
+	atHome *homeCache
+}
+
+// New builds a scanner.
+func New(o Options) (*Scanner, error) {
+	base := &Scanner{waived: map[string]bool{}}
+	for _, fingerprint := range o.Waived {
+		if fingerprint = strings.ToLower(strings.TrimSpace(fingerprint)); !fingerprintShape.MatchString(fingerprint) {
+			return nil, fmt.Errorf("a waiver must be a fingerprint as a finding shows it: %d or %d hex digits", 2*shortPrint, 2*longPrint)
+		}
+		base.waived[fingerprint] = true
+	}
+	for _, path := range o.RuleFiles {
+		rules, warnings, err := readGitleaks(path)
+		if err != nil {
+			return nil, err
+		}
+		base.extra, base.warnings = append(base.extra, rules...), append(base.warnings, warnings...)
+	}
+	var err error
+	if base.homes, err = parseHomes(o.Homes, base.Kinds()); err != nil {
+		return nil, err
+	}
+	return base.WithKnown(o.Known), nil
+}
+
+// Default returns the scanner with only the built-in rules.
+var Default = sync.OnceValue(func() *Scanner { return new(Scanner).with(nil) })
+
+// WithPatterns returns a scanner that also finds a policy's patterns, as KindCustom.
+// It shares the built-in tables, but is worth keeping for as long as the policy lasts.
+func (s *Scanner) WithPatterns(patterns []*regexp.Regexp) *Scanner {
+	rules := make([]*rule, len(patterns))
+	for i, pattern := range patterns {
+		rules[i] = newRule(KindCustom, fromPolicy, pattern.String())
+		rules[i].roams = true
+		rules[i].find = func(text []byte) (hits []hit) {
+			for _, at := range pattern.FindAllIndex(text, -1) {
+				hits = append(hits, hit{whole: span{at[0], at[1]}, secret: span{at[0], at[1]}})
+			}
+			return hits
+		}
+	}
+	return s.with(rules)
+}
+
+// WithKnown returns a scanner that also finds the given values. It leaves out any under MinKnownLength.
+func (s *Scanner) WithKnown(known []Known) *Scanner {
+	var rules []*rule
+	for _, k := range known {
+		if len(k.Value) >= MinKnownLength {
+			rules = append(rules, literalRule(k))
+		}
+	}
+	return s.with(rules)
+}
+
+func (s *Scanner) with(rules []*rule) *Scanner {
+	next := *s
+	next.extra = slices.Concat(s.extra, rules)
+	next.atHome = newHomeCache()
+	next.index()
+	return &next
+}
+
+// Kinds lists the kinds that the scanner can report, sorted.
+func (s *Scanner) Kinds() []string {
+	kinds := []string{KindCustom, KindEnvironment, KindInjected}
+	for _, r := range slices.Concat(builtin().all, s.extra) {
+		kinds = append(kinds, r.kind)
+	}
+	slices.Sort(kinds)
+	return slices.Compact(kinds)
+}
+
+// Warnings says which parts of the rule files have no effect on traffic.
+func (s *Scanner) Warnings() []string { return s.warnings }
+
+// Scan returns the secrets in data, in order.
+func (s *Scanner) Scan(data []byte, format Format) []Match {
+	matches := s.find(data, format)
+	if format == JSON && len(matches) > 0 {
+		return new(jsonCursor).fit(data, matches)
+	}
+	return matches
+}
+
+// ScanString is Scan without a copy of the text.
+func (s *Scanner) ScanString(text string, format Format) []Match {
+	return s.Scan(readOnly(text), format)
+}
+
+func readOnly(text string) []byte { return unsafe.Slice(unsafe.StringData(text), len(text)) }
+
+func (s *Scanner) find(data []byte, format Format) []Match {
+	var matches []Match
+	if format == Form {
+		matches = s.scanForm(data)
+	} else {
+		matches = s.scan(data, format == JSON, 0)
+	}
+	return slices.DeleteFunc(matches, func(m Match) bool { return s.waived[m.Fingerprint] })
+}
+
+// Scrub returns text with its secrets redacted, for logs, errors and audit fields.
+func (s *Scanner) Scrub(text string) string {
+	data := readOnly(text)
+	if matches := s.Scan(data, Sniff(data)); len(matches) > 0 {
+		return string(Apply(data, matches))
+	}
+	return text
+}

@@ -1,0 +1,92 @@
+package secrets
+
+import (
+	"bytes"
+	"regexp"
+	"strings"
+	"sync"
+)
+
+const maxUserinfo = 512
+
+var urlSchemes = []struct{ kind, schemes string }{
+	{"PostgresUrl", "postgres postgresql"},
+	{"MysqlUrl", "mysql mysql2 mysqlx mariadb"},
+	{"MongodbUrl", "mongodb"},
+	{"RedisUrl", "redis rediss valkey"},
+	{"AmqpUrl", "amqp amqps"},
+	{"SqlServerUrl", "sqlserver mssql"},
+}
+
+var (
+	schemeBytes   = alnums.or(setOf("+"))
+	userinfoBytes = alnums.or(nonASCII).or(setOf("%-._~:@!$&*+,;=^#?(){}[]<>|"))
+	// template is a password that is filled in later, or was taken out already.
+	template = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`^(?:\$[A-Za-z_]+|\$\d|[$#%]?[{(<\[].*|%[a-z]|%\w+%|\d+[?#,;].*|[*xX.]+|[A-Z_]*(?:PASSWORD|TOKEN|SECRET)[A-Z_]*)$|\$\{|\{\{`)
+	})
+	// sampleWord is what manuals and tests put in an example of a web address.
+	sampleWord = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`^(?i:.{0,3}|(?:my|your|the|some|test|proxy)?[-_]?(?:pass|passwd|password|secret|token)|x-oauth-basic|test|user|port|\d+)$`)
+	})
+)
+
+// urlRules returns a rule for each kind of URL with a password. The first finds them all.
+func urlRules() []*rule {
+	newKind := func(kind string) *rule {
+		return &rule{kind: kind, origin: fromShape, label: []byte(Label(kind)), distinct: true}
+	}
+	finder := newKind("UrlPassword")
+	rules, byScheme := []*rule{finder}, map[string]*rule{}
+	for _, u := range urlSchemes {
+		rules = append(rules, newKind(u.kind))
+		for scheme := range strings.FieldsSeq(u.schemes) {
+			byScheme[scheme] = rules[len(rules)-1]
+		}
+	}
+	finder.roams = true
+	finder.alphabet, finder.longest = userinfoBytes.or(setOf("/")), 2*maxUserinfo
+	finder.anchorOn(choice{literalSequence("://")})
+	finder.worthWindow = func(text []byte, at int) bool {
+		from := at + len("://")
+		end := userinfoBytes.widen(text, span{from, from}, maxUserinfo).hi
+		return bytes.IndexByte(text[from:end], '@') >= 0 || bytes.HasPrefix(text[end:], []byte(`\u`))
+	}
+	finder.find = func(text []byte) (hits []hit) {
+		for at := 0; ; {
+			i := bytes.Index(text[at:], []byte("://"))
+			if i < 0 {
+				return hits
+			}
+			if h, ok := urlPassword(text, at+i, byScheme); ok {
+				hits = append(hits, h)
+			}
+			at += i + len("://")
+		}
+	}
+	return rules
+}
+
+// urlPassword returns the password of the URL whose scheme ends at text[colon].
+func urlPassword(text []byte, colon int, byScheme map[string]*rule) (hit, bool) {
+	from := colon + len("://")
+	authority := text[from:userinfoBytes.widen(text, span{from, from}, maxUserinfo).hi]
+	if first := bytes.IndexByte(authority, '@'); first >= 0 {
+		// A password may hold an @, but so may a query or the next item of a list.
+		if stop := bytes.IndexAny(authority[first:], "?,;&<>()[]{}|"); stop >= 0 {
+			authority = authority[:min(first+stop+1, len(authority))]
+		}
+	}
+	at := bytes.LastIndexByte(authority, '@')
+	user, password, ok := bytes.Cut(authority[:max(at, 0)], []byte(":"))
+	if !ok || len(password) == 0 || at == len(authority)-1 || bytes.ContainsAny(user, "?#[") || template().Match(password) {
+		return hit{}, false
+	}
+	scheme := text[schemeBytes.widen(text, span{colon, colon}, 32).lo:colon]
+	name, _, _ := strings.Cut(strings.ToLower(string(scheme)), "+")
+	as := byScheme[name]
+	if name == "" || as == nil && sampleWord().Match(password) {
+		return hit{}, false
+	}
+	return hit{span{from, from + at}, span{from + len(user) + 1, from + at}, as}, true
+}
