@@ -1,0 +1,137 @@
+// Package logging writes the proxy's log: JSON lines when piped, readable lines on a terminal.
+package logging
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"aa-proxy/internal/audit"
+	"aa-proxy/internal/progress"
+	"aa-proxy/internal/safetext"
+)
+
+// Format is how lines look.
+type Format string
+
+// The formats. Auto is Text on a terminal and JSON elsewhere.
+const (
+	Auto Format = "auto"
+	JSON Format = "json"
+	Text Format = "text"
+)
+
+// Formats lists every Format.
+var Formats = []Format{Auto, JSON, Text}
+
+func init() { zerolog.TimeFieldFormat = "2006-01-02T15:04:05.000Z07:00" }
+
+// A Log is a zerolog.Logger that can also write decisions.
+type Log struct {
+	zerolog.Logger
+	out  io.Writer
+	text bool
+
+	// Decisions has one caller at a time, the store's writer.
+	batch   bytes.Buffer
+	batched zerolog.Logger
+}
+
+// New returns a log that writes lines of the given level and above.
+func New(out io.Writer, format Format, level zerolog.Level) *Log {
+	terminal := progress.IsTerminal(out)
+	l := &Log{out: zerolog.SyncWriter(out), text: format == Text || format != JSON && terminal}
+	logger := func(to io.Writer) zerolog.Logger {
+		if l.text {
+			return zerolog.New(zerolog.ConsoleWriter{Out: to, TimeFormat: time.TimeOnly, NoColor: !terminal || os.Getenv("NO_COLOR") != ""}).Level(level)
+		}
+		return zerolog.New(terminalSafe{to}).Level(level)
+	}
+	l.Logger, l.batched = logger(l.out).With().Timestamp().Logger(), logger(&l.batch)
+	return l
+}
+
+// terminalSafe guards a reviewer who tails the JSON.
+type terminalSafe struct{ out io.Writer }
+
+func (w terminalSafe) Write(line []byte) (int, error) {
+	_, err := w.out.Write(safetext.JSON(line))
+	return len(line), err
+}
+
+// Decisions writes a line for each event, all in one write. It is an audit.Observer.
+func (l *Log) Decisions(events []*audit.Event) {
+	for _, e := range events {
+		line := l.batched.WithLevel(levelOf(e)).Time(zerolog.TimestampFieldName, e.Time)
+		switch {
+		case !line.Enabled():
+		case l.text:
+			readable(line, e)
+		default:
+			structured(line, e)
+		}
+	}
+	if l.batch.Len() > 0 {
+		_, _ = l.batch.WriteTo(l.out) // the store has the events, whatever becomes of the log
+		l.batch.Reset()
+	}
+}
+
+// levelOf puts all that a reviewer should see at warn.
+func levelOf(e *audit.Event) zerolog.Level {
+	switch e.Type {
+	case audit.RequestForwarded, audit.ToolCallIntercepted, audit.SpendRecorded, audit.ApprovalGranted, audit.GovernanceMutation:
+		if e.Verdict != audit.Block {
+			return zerolog.InfoLevel
+		}
+	}
+	return zerolog.WarnLevel
+}
+
+func readable(line *zerolog.Event, e *audit.Event) {
+	text := fmt.Sprintf("%-16s %s  %s", cmp.Or(string(e.Verdict), string(e.Type)), e.Who(), e.Target())
+	if summary := e.Summary(); summary != "" {
+		text += "  " + summary
+	}
+	if e.Hint != "" {
+		text += "  (" + e.Hint + ")"
+	}
+	line.Msg(safetext.Line(text))
+}
+
+// structured uses the event's own field names, and leaves out what is empty.
+func structured(line *zerolog.Event, e *audit.Event) {
+	line.Str("event_type", string(e.Type)).Str("id", e.ID).Int64("seq", e.Seq)
+	for _, field := range [...]struct{ name, value string }{
+		{"verdict", string(e.Verdict)}, {"reason", e.Reason}, {"stage", e.Stage}, {"policy", e.Policy},
+		{"agent_id", e.AgentID}, {"agent_name", e.AgentName}, {"org_id", e.OrgID}, {"team_id", e.TeamID}, {"client", e.Client},
+		{"method", e.Method}, {"host", e.Host}, {"path", e.Path}, {"tool", e.Tool}, {"model", e.Model},
+		{"detail", e.Detail}, {"hint", e.Hint}, {"outcome", e.Outcome}, {"request_id", e.RequestID}, {"approval_id", e.ApprovalID},
+		{"claimed_org_id", e.ClaimedOrgID}, {"claimed_username", e.ClaimedUsername}, {"actor", e.Actor},
+	} {
+		if field.value != "" {
+			line.Str(field.name, field.value)
+		}
+	}
+	if len(e.Findings) > 0 {
+		line.Interface("findings", e.Findings)
+	}
+	if e.Status != 0 {
+		line.Int("status", e.Status)
+	}
+	if e.Cost != nil {
+		line.RawJSON("cost_usd", []byte(e.Cost.Decimal())).Int64("input_tokens", e.InputTokens).Int64("output_tokens", e.OutputTokens)
+	}
+	if e.Estimated {
+		line.Bool("estimated", true)
+	}
+	if e.Uninspected {
+		line.Bool("uninspected", true)
+	}
+	line.Send()
+}
