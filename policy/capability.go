@@ -24,6 +24,9 @@ const (
 
 var plainCapabilities = []string{"file_read", "file_write", "network_outbound", "network_inbound", "terminal_exec", "agent_spawn"}
 
+// Capabilities lists the names that Options.ToolCapabilities may use.
+func Capabilities() []string { return slices.Clone(plainCapabilities) }
+
 func (s capabilitySet) String() string {
 	var names []string
 	for i, name := range plainCapabilities {

@@ -4,6 +4,10 @@ import "github.com/spf13/cobra"
 
 func commands() []*cobra.Command {
 	return append(proxyCommands(),
+		policyCommand(),
+		agentCommand(),
 		auditCommand(),
+		budgetCommand(),
+		approvalCommand(),
 	)
 }

@@ -2,6 +2,7 @@
 package approval
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -59,6 +60,22 @@ type Approval struct {
 	Delivered bool `json:"delivered"`
 
 	digest string
+}
+
+// Agent names the agent for a person: its username, if it has one.
+func (a *Approval) Agent() string {
+	if a.AgentName == "" || a.OrgID+a.TeamID == "" {
+		return cmp.Or(a.AgentName, a.AgentID, "anonymous")
+	}
+	return a.OrgID + "." + a.TeamID + "." + a.AgentName
+}
+
+// EscalatedTo returns the role that the approval has gone to, or "" if it has not.
+func (a *Approval) EscalatedTo() string {
+	if a.Escalated {
+		return a.EscalationRole
+	}
+	return ""
 }
 
 func read(ctx context.Context, q store.Querier, c store.Condition, limit int) ([]*Approval, error) {

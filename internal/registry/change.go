@@ -19,13 +19,14 @@ const (
 	maxChildren = 1000
 )
 
-func isID(text string) bool { return len(text) == 36 && uuid.Validate(text) == nil }
+// IsID reports whether text has the form of an agent id.
+func IsID(text string) bool { return len(text) == 36 && uuid.Validate(text) == nil }
 
 // Add registers an agent and returns its token, which is not kept. The ID is made
 // unless given. ParentID may be any reference that Find takes; a child starts with
 // its parent's org, team, risk tier, level and visibility where it has none.
 func (r *Registry) Add(actor string, wanted Agent) (added *Agent, token string, err error) {
-	if wanted.ID != "" && !isID(wanted.ID) {
+	if wanted.ID != "" && !IsID(wanted.ID) {
 		return nil, "", fmt.Errorf("%w: the id %.80q is not a hyphenated UUID", ErrInvalid, wanted.ID)
 	}
 	wanted.ID = strings.ToLower(cmp.Or(wanted.ID, uuid.NewString()))
@@ -57,7 +58,7 @@ func (a *Agent) inherit(tx *store.Tx) error {
 	if a.ParentID == "" {
 		return nil
 	}
-	parent, err := find(tx.Context(), tx, a.ParentID)
+	parent, err := Find(tx.Context(), tx, a.ParentID)
 	if err != nil {
 		return fmt.Errorf("parent: %w", err)
 	}
@@ -99,7 +100,7 @@ func (r *Registry) Rotate(actor, reference string) (agent *Agent, token string, 
 
 func (r *Registry) modify(actor, reference, action string, edit func(*Agent)) (after *Agent, err error) {
 	err = r.change(func(tx *store.Tx) error {
-		before, err := find(tx.Context(), tx, reference)
+		before, err := Find(tx.Context(), tx, reference)
 		if err != nil {
 			return err
 		}
@@ -121,7 +122,7 @@ func (r *Registry) modify(actor, reference, action string, edit func(*Agent)) (a
 // refused unless they go too, since they would otherwise become roots.
 func (r *Registry) Remove(actor, reference string, withDescendants bool) (removed []*Agent, err error) {
 	err = r.change(func(tx *store.Tx) error {
-		agent, err := find(tx.Context(), tx, reference)
+		agent, err := Find(tx.Context(), tx, reference)
 		if err != nil {
 			return err
 		}
@@ -243,7 +244,7 @@ func (a *Agent) checkLineage(tx *store.Tx) error {
 		return fmt.Errorf("%w: it must stay in the org of its child %s", ErrInvalid, family[1].Username)
 	}
 	for below := a; below.ParentID != ""; {
-		parent, err := find(tx.Context(), tx, below.ParentID)
+		parent, err := Find(tx.Context(), tx, below.ParentID)
 		switch depth++; {
 		case err != nil:
 			return fmt.Errorf("parent: %w", err)

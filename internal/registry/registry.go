@@ -156,7 +156,7 @@ type Filter struct {
 }
 
 // List returns agents in order of org, team and name.
-func (r *Registry) List(ctx context.Context, f Filter) ([]*Agent, error) {
+func List(ctx context.Context, q store.Querier, f Filter) ([]*Agent, error) {
 	c := store.Condition{}.And(f.Visible.SQL, f.Visible.Args...)
 	if f.Org != "" {
 		c = c.And("org_id = ?", f.Org)
@@ -164,19 +164,15 @@ func (r *Registry) List(ctx context.Context, f Filter) ([]*Agent, error) {
 	if f.Team != "" {
 		c = c.And("team_id = ?", f.Team)
 	}
-	return readAgents(ctx, r.store, c)
+	return readAgents(ctx, q, c)
 }
 
 // Find returns the agent with an id, a username, or a name that only one agent has.
-func (r *Registry) Find(ctx context.Context, reference string) (*Agent, error) {
-	return find(ctx, r.store, reference)
-}
-
-func find(ctx context.Context, q store.Querier, reference string) (*Agent, error) {
+func Find(ctx context.Context, q store.Querier, reference string) (*Agent, error) {
 	c := store.Condition{}.And("id = ?", strings.ToLower(reference))
 	if parts := strings.Split(reference, "."); len(parts) == 3 {
 		c = store.Condition{}.And("org_id = ? AND team_id = ? AND name = ?", parts[0], parts[1], parts[2])
-	} else if !isID(reference) {
+	} else if !IsID(reference) {
 		c = store.Condition{}.And("name = ?", reference)
 	}
 	agents, err := readAgents(ctx, q, c)

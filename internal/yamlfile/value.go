@@ -137,6 +137,14 @@ func (v Value) List() []Value {
 	return items
 }
 
+// Items is List for a place where one item may be written without the brackets.
+func (v Value) Items() []Value {
+	if v.IsList() {
+		return v.List()
+	}
+	return []Value{v}
+}
+
 // An Entry is one key of a mapping, with its value.
 type Entry struct {
 	Key string
@@ -180,11 +188,9 @@ func (v Value) Entries() []Entry {
 }
 
 func (v Value) mergedEntries() (entries []Entry) {
-	if !v.IsList() {
-		return v.Entries()
-	}
-	for _, node := range v.node.Content {
-		entries = append(entries, v.child(v.field, node).Entries()...)
+	for _, source := range v.Items() {
+		source.field = v.field
+		entries = append(entries, source.Entries()...)
 	}
 	return entries
 }

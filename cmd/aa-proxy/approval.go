@@ -1,0 +1,88 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"aa-proxy/internal/approval"
+	"aa-proxy/internal/audit"
+	"aa-proxy/internal/listing"
+	"aa-proxy/internal/ratelimit"
+	"aa-proxy/internal/safetext"
+	"aa-proxy/internal/store"
+)
+
+func approvalCommand() *cobra.Command {
+	return group("approval", "Answer the tool calls that wait for a person", approvalListCommand(),
+		approvalDecideCommand("approve", "Let a held call through, once", "Approved", true),
+		approvalDecideCommand("reject", "Refuse a held call", "Rejected", false))
+}
+
+func approvalsOf(s *store.Store) *approval.Queue {
+	trail := audit.NewTrail(s)
+	return approval.New(s, trail, ratelimit.New(s, trail))
+}
+
+var approvalColumns = []listing.Column[*approval.Approval]{
+	{Name: "id", Value: func(a *approval.Approval) string { return a.ID }},
+	{Name: "state", Value: func(a *approval.Approval) string { return string(a.State) }},
+	{Name: "agent", Value: (*approval.Approval).Agent},
+	{Name: "agent_id", Value: func(a *approval.Approval) string { return a.AgentID }, Only: listing.CSV},
+	{Name: "tool", Value: func(a *approval.Approval) string { return a.Tool }},
+	{Name: "requested_at", Value: func(a *approval.Approval) string { return rfc3339(a.Requested) }, Only: listing.CSV},
+	{Name: "deadline", Value: func(a *approval.Approval) string { return rfc3339(a.Deadline) }},
+	{Name: "escalated_to", Value: (*approval.Approval).EscalatedTo},
+	{Name: "decided_by", Value: func(a *approval.Approval) string { return a.DecidedBy }, Only: listing.CSV},
+	{Name: "policy", Value: func(a *approval.Approval) string { return a.Policy }, Only: listing.CSV},
+	{Name: "rule", Value: func(a *approval.Approval) string { return a.Rule }},
+	{Name: "request", Value: func(a *approval.Approval) string { return strings.TrimSpace(a.Method + " " + a.Host + a.Path) }},
+	// Last and never cut short, since the end of a command matters as much as its start.
+	{Name: "arguments", Value: func(a *approval.Approval) string { return a.Arguments }},
+}
+
+func approvalListCommand() *cobra.Command {
+	var list listFlags
+	var all bool
+	filter := approval.Filter{State: approval.Pending}
+	states := []approval.State{approval.Pending, approval.Approved, approval.Rejected, approval.TimedOut}
+	cmd := &cobra.Command{Use: "list", Short: "List the pending approvals, newest first", Args: cobra.NoArgs}
+	list.add(cmd, 100)
+	addLineageFilter(cmd, &filter.OrgID, &filter.TeamID)
+	cmd.Flags().StringVar(&filter.AgentID, "agent", "", "only this `agent`, by id, name or username")
+	cmd.Flags().Var(parsedFlag(&filter.State, oneOf(states)), "state", "only this `state`: pending, approved, rejected or timed_out (default pending)")
+	cmd.Flags().BoolVar(&all, "all", false, "every state")
+	cmd.MarkFlagsMutuallyExclusive("state", "all")
+	completeWith(cmd, "state", states...)
+	return onStore(cmd, func(s *store.Store, _ []string) (err error) {
+		if all {
+			filter.State = ""
+		}
+		if filter.AgentID, err = agentID(cmd, s, filter.AgentID); err != nil {
+			return err
+		}
+		rows, err := approvalsOf(s).List(cmd.Context(), filter, int(list.limit))
+		if err != nil {
+			return err
+		}
+		return printList(cmd, list, approvalColumns, rows)
+	})
+}
+
+func approvalDecideCommand(name, short, done string, grant bool) *cobra.Command {
+	answer := approval.Answer{Grant: grant}
+	cmd := &cobra.Command{Use: name + " ID...", Short: short, Long: short + ". The first four or more characters of an ID will do.", Args: cobra.MinimumNArgs(1)}
+	cmd.Flags().StringVar(&answer.Note, "reason", "", "`text` for the record; on a rejection the agent reads it too")
+	return onStore(cmd, func(s *store.Store, ids []string) (failures error) {
+		answer.Actor = localActor()
+		for _, id := range ids {
+			decided, err := approvalsOf(s).Decide(approval.Filter{}, id, answer)
+			if failures = errors.Join(failures, err); err == nil {
+				fmt.Fprintln(cmd.OutOrStdout(), safetext.Line(done+" "+decided.ID+": "+decided.Tool+" for "+decided.Agent()))
+			}
+		}
+		return failures
+	})
+}
