@@ -1,0 +1,35 @@
+# yaml-language-server: $schema=policy.schema.json
+apiVersion: agent-assembly/v1
+kind: Policy
+metadata:
+  name: strict
+  version: "1.0.0"
+  description: For an agent that you do not trust. It may talk to two model providers and read files, and little else.
+spec:
+  network:
+    allowlist:
+      - api.anthropic.com
+      - api.openai.com
+
+  # These hold whatever an agent calls its tools.
+  capabilities:
+    deny: [terminal_exec, file_write, agent_spawn]
+
+  tools:
+    "*":
+      allow: false
+    read_file:
+      limit_per_hour: 60
+    http_get:
+      limit_per_hour: 30
+      requires_approval_if: 'url contains "internal"'
+
+  # A request that carries a credential is refused outright.
+  data:
+    credential_action: block
+
+  # Once the money is gone, so is the agent's network, until midnight UTC.
+  budget:
+    daily_limit_usd: 5
+    monthly_limit_usd: 100
+    action_on_exceed: suspend
