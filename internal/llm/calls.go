@@ -1,0 +1,236 @@
+package llm
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"aa-proxy/internal/codemode"
+	"aa-proxy/internal/jsonwalk"
+)
+
+// ToolCall is a call that a model asks its client to make.
+type ToolCall struct {
+	// ID is the provider's, and may be empty. The calls in one script share it.
+	ID   string
+	Name string
+	// Arguments is a JSON object. Free text is under the key "input".
+	Arguments []byte
+	// Script is set for a code-mode script. The tools that it names follow as calls of their own.
+	Script bool
+	// Computed is set for a call in a script whose arguments are not all written
+	// out. The missing ones are null, so a condition on them cannot be judged.
+	Computed bool
+	// Unreadable says why the call cannot be judged. It is then refused whatever
+	// the judge returns.
+	Unreadable error
+}
+
+// Tools says what a Reply does with tool calls. The zero value ignores them.
+type Tools struct {
+	// Judge returns nil to allow a call, or the reason to show in its place.
+	// It may block; the client is kept alive meanwhile.
+	Judge func(ToolCall) error
+	// Observe is told of each call if there is no Judge. Nothing is then held back.
+	Observe func(ToolCall)
+	// KeepAlive is the time between keep-alives, or zero for the default.
+	KeepAlive time.Duration
+}
+
+const (
+	maxCalls    = 1024
+	maxToolName = 512
+)
+
+var errCutShort = errors.New("the response ended inside the call")
+
+// call is a tool call as it is assembled and judged.
+type call struct {
+	id, name string
+	// lastName is the last piece of a name that came in several, which is all
+	// that some clients keep.
+	lastName string
+	input    []byte
+	form     inputForm
+	open     bool
+	broken   error
+	// refusal is the text that replaces the call, or "" if it may pass.
+	refusal string
+}
+
+type inputForm int
+
+const (
+	jsonInput inputForm = iota
+	textInput
+	commandsInput // an object with a list of "commands", each judged alone
+)
+
+// turn is what a reader has learned from one response.
+type turn struct {
+	meter
+	request *Request
+	calls   []*call
+	// judged counts the calls that have been judged, and open those not yet whole.
+	judged, open int
+	inputBytes   int
+	// gathering holds whole calls back because a sibling may follow.
+	gathering bool
+	// text is set by an event that carries this text and changes nothing else.
+	text value
+	// err is set by an event that makes the calls unsafe to pass.
+	err error
+}
+
+func (t *turn) begin(id, name string) *call {
+	c := &call{id: id, name: name}
+	if len(t.calls) == maxCalls {
+		t.err = fmt.Errorf("it has more than %d tool calls", maxCalls)
+		return c
+	}
+	c.open = true
+	t.calls = append(t.calls, c)
+	t.open++
+	return c
+}
+
+func (t *turn) extend(c *call, input string) {
+	t.sawOutput(len(input))
+	switch {
+	case input == "":
+	case !c.open:
+		t.err = cmp.Or(t.err, errors.New("a tool call went on after its end"))
+	case t.inputBytes+len(input) > maxHeld:
+		t.err, c.broken = errTooLarge, errTooLarge
+	default:
+		t.inputBytes += len(input)
+		c.input = append(c.input, input...)
+	}
+}
+
+func (t *turn) end(c *call) {
+	if c.open {
+		c.open = false
+		t.open--
+	}
+}
+
+// add notes a call that came whole.
+func (t *turn) add(id, name, input string) *call {
+	c := t.begin(id, name)
+	t.extend(c, input)
+	t.end(c)
+	return c
+}
+
+// endAll closes every open call: as broken, unless the reason is nil.
+func (t *turn) endAll(reason error) {
+	for _, c := range t.calls[t.judged:] {
+		if c.open {
+			c.broken = cmp.Or(c.broken, reason)
+			t.end(c)
+		}
+	}
+	t.gathering = false
+}
+
+// jsonText returns arguments given as a string of JSON, or as the JSON itself.
+func jsonText(v value) string {
+	if v.IsString() || !v.Exists() {
+		return v.Str()
+	}
+	return string(v.Raw())
+}
+
+// allRefused reports whether there are calls and none of them passes.
+func allRefused(calls []*call) bool {
+	for _, c := range calls {
+		if c.refusal == "" {
+			return false
+		}
+	}
+	return len(calls) > 0
+}
+
+// judge asks about each thing that c would do, until one is refused.
+func (c *call) judge(judge func(ToolCall) error) {
+	for _, action := range c.actions() {
+		if reason := cmp.Or(judge(action), action.Unreadable); reason != nil {
+			c.refusal = fmt.Sprintf("[aa-proxy] The call to the tool %q was refused and did not run: %v", action.Name, reason)
+			return
+		}
+	}
+}
+
+func (c *call) actions() []ToolCall {
+	whole := ToolCall{ID: c.id[:min(len(c.id), maxToolName)], Name: c.name, Unreadable: c.broken}
+	if c.name == "" || len(c.name) > maxToolName {
+		whole.Name, whole.Unreadable = c.name[:min(len(c.name), 64)], errors.New("the tool's name is missing or too long")
+	}
+	if c.form == textInput {
+		whole = whole.with(jsonwalk.Quote(string(c.input)))
+	} else {
+		whole = whole.with(string(c.input))
+	}
+	switch {
+	case whole.Unreadable != nil:
+	case c.form == commandsInput:
+		return eachCommand(whole)
+	case c.form == textInput && isScriptTool(c.name):
+		return scriptCalls(whole, string(c.input))
+	case c.lastName != "":
+		alias := whole
+		alias.Name = c.lastName
+		return []ToolCall{whole, alias}
+	}
+	return []ToolCall{whole}
+}
+
+// with returns the call with its arguments read from JSON text.
+func (c ToolCall) with(input string) ToolCall {
+	c.Arguments = []byte("{}")
+	if strings.TrimSpace(input) == "" {
+		return c
+	}
+	args, err := jsonwalk.Parse([]byte(input))
+	if err == nil {
+		err = args.DistinctKeys()
+	}
+	switch {
+	case err != nil:
+		c.Unreadable = cmp.Or(c.Unreadable, fmt.Errorf("its arguments cannot be read: %w", err))
+	case args.IsObject():
+		c.Arguments = args.Raw()
+	case args.Exists():
+		c.Arguments = bytes.Join([][]byte{[]byte(`{"input":`), args.Raw(), []byte("}")}, nil)
+	}
+	return c
+}
+
+func eachCommand(whole ToolCall) (calls []ToolCall) {
+	action, _ := jsonwalk.Parse(whole.Arguments)
+	for command := range action.Get("commands").OneOrMany() {
+		calls = append(calls, whole.with(`{"command":`+string(command.Raw())+"}"))
+	}
+	if len(calls) > maxCalls {
+		whole.Unreadable = fmt.Errorf("it has more than %d commands", maxCalls)
+	} else if len(calls) > 0 {
+		return calls
+	}
+	return []ToolCall{whole}
+}
+
+func isScriptTool(name string) bool { return name == "exec" }
+
+func scriptCalls(whole ToolCall, source string) []ToolCall {
+	named, err := codemode.Calls(source)
+	whole.Script, whole.Unreadable = true, err
+	calls := []ToolCall{whole}
+	for _, inner := range named {
+		calls = append(calls, ToolCall{ID: whole.ID, Name: inner.Name, Computed: inner.Computed}.with(inner.Argument))
+	}
+	return calls
+}

@@ -1,0 +1,115 @@
+package llm
+
+import (
+	"bytes"
+	"cmp"
+
+	"aa-proxy/internal/prices"
+)
+
+// All of these are in tokens.
+const (
+	bytesPerToken = 4
+	// typicalOutput stands for output that was never seen.
+	typicalOutput = 1024
+	typicalMedia  = 1500
+
+	// uncappedOutput is the most that current models write in one answer.
+	uncappedOutput = 128_000
+	// providerPrompt covers the chat template and the instructions for using tools.
+	providerPrompt = 4096
+	worstMedia     = 50_000
+	// hiddenAllowance is reserved for input that the request does not show.
+	hiddenAllowance = 200_000
+)
+
+// WorstCase returns the most that the call can use, to be priced with Ceiling.
+// It takes each byte of text for a token. Input that the request only points to
+// has no bound, and gets an allowance.
+func (r *Request) WorstCase() []prices.Usage {
+	return r.forecast(func(r *Request, in input) []prices.Usage {
+		u := r.blankUsage()
+		u.Input = in.text + in.opaque + in.media*worstMedia + providerPrompt
+		if in.references || r.hiddenInput {
+			u.Input += hiddenAllowance
+		}
+		u.Output = r.outputUpTo(cmp.Or(r.maxOutput, uncappedOutput))
+		all := []prices.Usage{u}
+		for _, u.Model = range r.otherModels {
+			all = append(all, u)
+		}
+		return all
+	})
+}
+
+// Estimate returns what to charge if the call was sent and nothing came back.
+func (r *Request) Estimate() []prices.Usage {
+	return r.forecast(func(r *Request, in input) []prices.Usage {
+		u := r.blankUsage()
+		u.Input = (in.text+in.opaque)/bytesPerToken + in.media*typicalMedia + 1
+		u.Output = r.outputUpTo(typicalOutput)
+		return []prices.Usage{u}
+	})
+}
+
+func (r *Request) forecast(one func(*Request, input) []prices.Usage) (all []prices.Usage) {
+	if r.Unmetered() || !r.Spends() {
+		return nil
+	}
+	if r.parts == nil {
+		return one(r, measure(r.body))
+	}
+	for _, part := range r.parts {
+		all = append(all, part.forecast(one)...)
+	}
+	return all
+}
+
+func (r *Request) blankUsage() prices.Usage {
+	return prices.Usage{Model: r.Model, Tier: r.tier, Regional: r.regional}
+}
+
+// outputUpTo returns the output if each answer is as long as it may be, up to tokens.
+func (r *Request) outputUpTo(tokens int64) int64 {
+	if r.endpoint.purpose == embed {
+		return 0
+	}
+	return min(cmp.Or(r.maxOutput, tokens), tokens) * min(max(r.answers, 1), 1024)
+}
+
+type input struct {
+	text, opaque int64 // bytes of JSON, and of sealed reasoning
+	media        int64 // images, sound and documents given inline
+	references   bool  // files and addresses that the provider fetches
+}
+
+func measure(body value) input {
+	in := input{text: int64(len(body.Raw()))}
+	body.Walk(func(key []byte, v value) {
+		if !v.IsString() {
+			return
+		}
+		raw := v.Raw()
+		switch string(key) {
+		case "data", "bytes", "file_data", "image_url", "url":
+			if isBase64(raw) {
+				in.text -= int64(len(raw))
+				in.media++
+			} else if string(key) != "data" {
+				in.references = true
+			}
+		case "encrypted_content", "signature", "thoughtSignature":
+			in.text -= int64(len(raw))
+			in.opaque += int64(len(raw)) / 2
+		case "file_id", "file_url", "fileUri", "file_uri", "uri":
+			in.references = true
+		}
+	})
+	return in
+}
+
+// isBase64 tells media from a plain-text document under the same key.
+func isBase64(raw []byte) bool {
+	const sample = 256
+	return len(raw) > 2*sample && !bytes.ContainsAny(raw[sample:2*sample], ` .,"{`)
+}

@@ -1,0 +1,146 @@
+package llm
+
+import (
+	"regexp"
+	"strings"
+
+	"aa-proxy/internal/jsonwalk"
+)
+
+// ToolResult is what a tool returned, on its way to the model.
+type ToolResult struct {
+	// ID is that of the call, and Name its tool's. Either may be empty.
+	ID, Name string
+
+	content value
+	// form is the JSON that replaces content, with %s for the text in quotes.
+	form string
+}
+
+// Text returns the result's text blocks joined by newlines, with structured
+// parts as JSON and media left out.
+func (t ToolResult) Text() string {
+	var parts []string
+	for block := range t.content.OneOrMany() {
+		switch kind := block.Get("type").Str(); {
+		case block.IsString():
+			parts = append(parts, block.Str())
+		case t.content.IsObject():
+			parts = append(parts, string(block.Raw()))
+		case block.Get("text").IsString():
+			parts = append(parts, block.Get("text").Str())
+		case block.Get("json").Exists():
+			parts = append(parts, string(block.Get("json").Raw()))
+		case !strings.Contains(kind, "image") && !block.Get("image").Exists():
+			parts = append(parts, string(block.Raw()))
+		}
+	}
+	return strings.Join(parts, "\n")
+}
+
+func (t ToolResult) replace(text string) {
+	t.content.Replace(strings.Replace(t.form, "%s", jsonwalk.Quote(text), 1))
+}
+
+// history collects the tool results of a conversation.
+type history struct {
+	results []ToolResult
+	// names holds each call's name by its id.
+	names map[string]value
+	// seen counts the results that the model has answered. A model turn counts
+	// only once something follows it, since the last may be a prefill.
+	seen, answered int
+}
+
+func (h *history) speaker(isModel bool) {
+	if isModel {
+		h.answered = len(h.results)
+	} else {
+		h.seen = h.answered
+	}
+}
+
+func (h *history) call(id, name value) {
+	if h.names == nil {
+		h.names = map[string]value{}
+	}
+	h.names[id.Str()] = name
+}
+
+// result notes a result and returns it, to be named if the dialect can.
+func (h *history) result(id, content value, form string) *ToolResult {
+	h.results = append(h.results, ToolResult{ID: id.Str(), Name: h.names[id.Str()].Str(), content: content, form: form})
+	return &h.results[len(h.results)-1]
+}
+
+func (r *Request) history() *history {
+	h := &history{}
+	if r.dialect != nil {
+		r.dialect.readHistory(h, r.body)
+	}
+	return h
+}
+
+// NewToolResults returns the results that the model has not yet answered.
+func (r *Request) NewToolResults() ([]ToolResult, error) {
+	h := r.history()
+	results := h.results[h.seen:]
+	for i, result := range results {
+		if name, ok := r.memory.get(callName, result.ID); ok {
+			results[i].Name = name.text
+		}
+	}
+	return results, r.ambiguity()
+}
+
+// Withhold puts text in place of a result. The client will send the result again
+// with each later turn; after Recall, it is replaced there too.
+func (r *Request) Withhold(result ToolResult, text string) {
+	result.replace(text)
+	r.memory.put(hasWithheld, "", note{})
+	r.memory.put(withheld, result.ID+"\x00"+result.Text(), note{text: text})
+}
+
+// RemoveProviderTools asks about each declared tool that the provider itself
+// would run, such as "web_search", and takes out those that are denied.
+func (r *Request) RemoveProviderTools(denied func(name string) bool) error {
+	verdicts := map[string]bool{}
+	once := func(name string) bool {
+		name = name[:min(len(name), maxToolName)]
+		if _, asked := verdicts[name]; !asked {
+			verdicts[name] = denied(name)
+		}
+		return verdicts[name]
+	}
+	for _, part := range append([]*Request{r}, r.parts...) {
+		if part.dialect != nil {
+			part.dialect.removeProviderTools(part.body, once)
+		}
+	}
+	return r.ambiguity()
+}
+
+var toolVersion = regexp.MustCompile(`(_preview)?(_\d{8}|_\d{4}_\d\d_\d\d)?$`)
+
+// plainToolName turns "web_search_preview" and "web_search_20250305" into "web_search".
+func plainToolName(kind string) string { return toolVersion.ReplaceAllString(kind, "") }
+
+// removeWhere removes elements of an array, and reports whether that emptied it.
+func removeWhere(array value, unwanted func(value) bool) (emptied bool) {
+	kept, removed := 0, 0
+	for item := range array.OneOrMany() {
+		if unwanted(item) {
+			item.Remove()
+			removed++
+		} else {
+			kept++
+		}
+	}
+	return removed > 0 && kept == 0
+}
+
+func removeKeys(object value, keys ...string) {
+	for _, key := range keys {
+		object.Get(key).Remove()
+	}
+}
