@@ -45,8 +45,12 @@ type Destination struct {
 	TLS  bool
 }
 
-// local reports whether the host is one that people call without TLS as a matter of course.
-func (d Destination) local() bool {
+// Private reports whether a credential would not cross the internet in the clear:
+// it goes over TLS, or to a host that people call without it as a matter of course.
+func (d Destination) Private() bool {
+	if d.TLS {
+		return true
+	}
 	if addr, err := netip.ParseAddr(d.Host); err == nil {
 		return addr.IsLoopback() || addr.IsPrivate()
 	}
@@ -58,7 +62,7 @@ func (d Destination) local() bool {
 // A kind with no fixed home may go to any host, until a home is configured for it.
 func (s *Scanner) Home(m Match, to Destination) bool {
 	if _, pinned := s.homes[m.Kind]; m.rule.roams && !pinned {
-		return to.TLS || to.local() || s.homes["*"].Match(to.Host)
+		return to.Private() || s.homes["*"].Match(to.Host)
 	}
 	return s.NamedHome(m, to)
 }

@@ -39,16 +39,22 @@ func (s *Scanner) scanPercent(text []byte, depth int) []Match {
 	if _, n := readEscape(text); n > 0 {
 		return shifted(s.scanPercent(text[n:], depth), n)
 	}
-	matches := s.scanUnpercented(text, false, depth)
-	if bytes.IndexByte(text, '+') >= 0 {
-		matches = append(matches, s.scanUnpercented(text, true, depth)...)
-	}
+	matches := s.scanField(text, depth)
 	for i, m := range matches {
 		if bytes.IndexByte(text[m.Start:m.End], '%') >= 0 {
 			matches[i].with = []byte(url.QueryEscape(string(m.with)))
 		}
 	}
 	return matches
+}
+
+// scanField reads a plus as a space, and again as itself for base64 that its sender did not escape.
+func (s *Scanner) scanField(text []byte, depth int) []Match {
+	matches := s.scanUnpercented(text, true, depth)
+	if bytes.IndexByte(text, '+') < 0 {
+		return matches
+	}
+	return resolve(append(matches, slices.DeleteFunc(s.scanUnpercented(text, false, depth), Match.isCustom)...))
 }
 
 func (s *Scanner) scanUnpercented(text []byte, plusIsSpace bool, depth int) []Match {
@@ -64,10 +70,7 @@ func (s *Scanner) scanUnpercented(text []byte, plusIsSpace bool, depth int) []Ma
 func (s *Scanner) scanForm(text []byte) (all []Match) {
 	at := 0
 	for field := range bytes.SplitSeq(text, []byte("&")) {
-		matches := s.scanUnpercented(field, true, 0)
-		if bytes.IndexByte(field, '+') >= 0 { // base64 that its sender did not escape
-			matches = resolve(slices.Concat(matches, s.scanUnpercented(field, false, 0)))
-		}
+		matches := s.scanField(field, 0)
 		name, _, _ := bytes.Cut(field, []byte("="))
 		for _, m := range shifted(matches, at) {
 			m.with = []byte(url.QueryEscape(string(m.with)))
