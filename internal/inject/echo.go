@@ -160,7 +160,7 @@ func (r *echoReader) fill() {
 	r.buffer = r.buffer[:len(r.buffer)+n]
 	r.echo.Mask(r.buffer)
 	r.sent, r.ready, r.err = 0, len(r.buffer)-r.echo.undecided(r.buffer), err
-	if err == io.EOF { //nolint:errorlint // io.Reader promises EOF itself
+	if err == io.EOF {
 		r.ready = len(r.buffer)
 		r.echo.MaskHeader(r.response.Trailer)
 	}

@@ -44,6 +44,12 @@ func (s section) isBinary() bool {
 	return named && !strings.HasSuffix(s.mediaType, "json") || secrets.IsBinary(s.sample(0, peekLen))
 }
 
+// isBinaryAt catches a body that starts as text and goes on as something else.
+func (s section) isBinaryAt(m secrets.Match) bool {
+	const reach = 512
+	return !m.Encoded && m.Path == "" && secrets.IsBinary(s.sample(max(int64(m.Start)-reach, 0), 2*reach))
+}
+
 func mediaType(contentType string) string {
 	name, _, _ := strings.Cut(contentType, ";")
 	return strings.ToLower(strings.TrimSpace(name))
@@ -63,7 +69,7 @@ func (q *Request) inspectBody() error {
 		}
 	}
 	if mediaType(q.in.Header.Get("Content-Type")) == "application/x-git-receive-pack-request" {
-		return q.inspectPush()
+		return q.inTurn(q.inspector.pushes, q.inspectPush)
 	}
 	return nil
 }
@@ -90,27 +96,37 @@ func (q *Request) walkBody(w io.Writer) error {
 const scanAtOnce = 1 << 20
 
 func (q *Request) scanSection(w io.Writer, s section) error {
-	format := s.format()
-	if _, inMemory := s.in.Bytes(); inMemory && s.size <= scanAtOnce {
-		data := s.sample(0, s.size)
-		matches := q.scanner.Scan(data, format)
-		if len(matches) > 0 {
-			isFinding := q.judgeIn(s, w == nil)
-			matches = slices.DeleteFunc(matches, func(m secrets.Match) bool { return !isFinding(m) })
-		}
-		if w == nil {
-			return nil
-		}
-		_, err := w.Write(secrets.Apply(data, matches))
-		return blame(ErrUnavailable, err)
+	_, inMemory := s.in.Bytes()
+	switch {
+	case s.size <= smallMessage:
+		return q.scanWhole(w, s)
+	case inMemory && s.size <= scanAtOnce:
+		return q.work(s.size, func() error { return q.scanWhole(w, s) })
 	}
 	isFinding := q.judgeIn(s, w == nil)
 	if w == nil {
 		w = io.Discard
 	}
-	return q.work(func() error {
-		return blame(ErrUnavailable, q.scanner.Stream(w, io.NewSectionReader(s.in, s.start, s.size), format, isFinding))
+	return q.work(s.size, func() error {
+		return blame(ErrUnavailable, q.scanner.Stream(w, io.NewSectionReader(s.in, s.start, s.size), s.format(), isFinding))
 	})
+}
+
+func (q *Request) scanWhole(w io.Writer, s section) error {
+	data := s.sample(0, s.size)
+	if int64(len(data)) < s.size {
+		return blame(ErrUnavailable, spool.ErrDisk)
+	}
+	matches := q.scanner.Scan(data, s.format())
+	if len(matches) > 0 {
+		isFinding := q.judgeIn(s, w == nil)
+		matches = slices.DeleteFunc(matches, func(m secrets.Match) bool { return !isFinding(m) })
+	}
+	if w == nil {
+		return nil
+	}
+	_, err := w.Write(secrets.Apply(data, matches))
+	return blame(ErrUnavailable, err)
 }
 
 // judgeIn returns the test of whether a match in a section is a finding.
@@ -146,6 +162,9 @@ func (q *Request) judgeIn(s section, record bool) func(secrets.Match) bool {
 			at.fixed = inProviders
 		}
 		if record {
+			if at.fixed == "" && len(q.Findings) < MaxFindings && s.isBinaryAt(m) {
+				at.fixed = inBinary
+			}
 			q.bodyHasSecret = true
 			q.report(m, at)
 		}

@@ -104,6 +104,7 @@ func TestSignedFieldsGoByShape(t *testing.T) {
 		"a key's shape in an image":    {`{"url":"data:image/png;base64,` + b64("\x89PNG\r\n\x1a\n\x00") + chance + `"}`, ""},
 		"an address in an image":       {`{"data":"` + b64("\x89PNG\r\n\x1a\n\x00 made by someone@example.com today") + `"}`, ""},
 		"an address in signed thought": {thinking("write to someone@example.com", blob), ""},
+		"an address in a summary":      {`{"messages":[{"content":[{"type":"compaction","content":"a@example.com","encrypted_content":"` + blob + `"}]}]}`, ""},
 		"MCP state":                    {`{"params":{"requestState":"` + secretstest.Make("Jwt") + `"}}`, ""},
 		"text called a signature":      {thinking("hm", token), "body:messages[0].content[0].signature"},
 		"unsigned thought":             {thinking(token, "c2ln"), "body:messages[0].content[0].thinking"},
@@ -152,10 +153,11 @@ func TestBodyReplaysAndFailsAfterClose(t *testing.T) {
 	q := mustInspect(t, post("https://example.com/", body))
 	out := q.Outgoing()
 	again, _ := out.GetBody()
+	q.CloseIfSent()
 	if got, _ := io.ReadAll(again); string(got) != body {
 		t.Error("the replay differs")
 	}
-	q.Close()
+	q.CloseIfSent()
 	mustInspect(t, post("https://example.com/", strings.Repeat("other ", 10000)))
 	if got, err := io.ReadAll(out.Body); err == nil || len(got) > 0 {
 		t.Errorf("after Close, read %d bytes and %v", len(got), err)
@@ -181,7 +183,7 @@ func TestRefusals(t *testing.T) {
 		"unknown":      {shared, post("https://example.com/", "x", "Content-Encoding", token), inspect.ErrUnreadable},
 		"corrupt":      {shared, post("https://example.com/", "not gzip at all", "Content-Encoding", "gzip"), inspect.ErrUnreadable},
 		"cut short":    {shared, broken, inspect.ErrIncomplete},
-		"no disk":      {noDisk, post("https://example.com/", "x"), inspect.ErrUnavailable},
+		"no disk":      {noDisk, post("https://example.com/", strings.Repeat("a", 5000)), inspect.ErrUnavailable},
 	} {
 		if _, err := c.in.Request(c.r, destination(c.r), strict); !errors.Is(err, c.want) || strings.Contains(fmt.Sprint(err), token) {
 			t.Errorf("%s: got %v, want %v", name, err, c.want)

@@ -43,7 +43,7 @@ func (q *Request) fixedIfSigned() string {
 func (q *Request) inspectPath() {
 	path := q.in.URL.EscapedPath()
 	var found []secrets.Match
-	for _, m := range q.scanner.ScanString(path, secrets.Text) {
+	for _, m := range q.scanner.ScanString(path, secrets.Path) {
 		if !q.scanner.NamedHome(m, q.to) || !m.AuthenticatesInPath() {
 			found = append(found, m)
 			q.report(m, place{part: "path", authenticates: m.AuthenticatesInPath(), fixed: q.fixedIfSigned()})
@@ -130,11 +130,12 @@ func (e examiner) inspectField(at place, value string) (string, bool) {
 func (e examiner) inspectValue(at place, context, value string) (redacted string, found bool) {
 	text := context + value
 	var matches []secrets.Match
-	if at.authenticates {
+	switch {
+	case at.authenticates:
 		matches = e.scanner.Strays(text, e.to)
-	} else if strings.HasPrefix(text, `{"`) {
+	case strings.HasPrefix(text, `{"`):
 		matches = e.scanner.ScanString(text, secrets.JSON)
-	} else {
+	default:
 		matches = e.scanner.ScanString(text, secrets.Text)
 	}
 	if len(matches) == 0 {
@@ -151,8 +152,7 @@ func (h headEdits) apply(out *http.Request) {
 	if h.path != "" || h.query != "" {
 		u := *out.URL
 		if h.path != "" {
-			// Redaction splits no escape, but should it ever, an empty path is what goes.
-			u.Path, _ = url.PathUnescape(h.path)
+			u.Path, _ = url.PathUnescape(h.path) // redaction splits no escape
 			u.RawPath = h.path
 		}
 		if h.query != "" {

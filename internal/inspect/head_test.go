@@ -91,7 +91,7 @@ func TestTheSettingThatAFindingNamesAllowsIt(t *testing.T) {
 
 func TestHeadIsRedacted(t *testing.T) {
 	request := func() *http.Request {
-		r := post("https://example.com/a%2Fb/"+token+"?x=%41;b&q=my+"+token+"&z", "body", "X-Note", "first", "X-Note", "is "+token, "Authorization", "Basic "+b64("me:"+token))
+		r := post("https://example.com/a%2Fb/%20me@example.com/"+token+"?x=%41;b&q=my+"+token+"&z", "body", "X-Note", "first", "X-Note", "is "+token, "Authorization", "Basic "+b64("me:"+token))
 		r.ContentLength, r.Trailer = -1, http.Header{"X-Sum": {token}}
 		return r
 	}
@@ -100,7 +100,8 @@ func TestHeadIsRedacted(t *testing.T) {
 		return fmt.Sprint(r.URL.RequestURI(), r.Header["X-Note"], user, password, r.Trailer)
 	}
 	original := request()
-	want := strings.ReplaceAll(strings.Replace(describe(original), "my+"+token, "my+"+url.QueryEscape(label), 1), token, label)
+	want := strings.ReplaceAll(describe(original), token, label)
+	want = strings.NewReplacer("my+"+label, "my+"+url.QueryEscape(label), "/"+label, "/%5BREDACTED:GitHubPat%5D", "me@example.com", "%5BREDACTED:Custom%5D").Replace(want)
 	if got := describe(deliverRedacted(t, original).Request); got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}
@@ -123,6 +124,7 @@ func TestWhatCannotBeRedacted(t *testing.T) {
 		"header name":  {post("https://example.com/", "", token, "1"), "name"},
 		"signed":       {post("https://s3.amazonaws.com/", token, "Authorization", "AWS4-HMAC-SHA256 Credential=x"), "signed"},
 		"binary":       {post("https://example.com/", png+" "+token+" "), "binary"},
+		"binary later": {post("https://example.com/", strings.Repeat("text ", 2000)+png+" "+token+" "), "binary"},
 		"protobuf":     {post("https://example.com/", "\n("+token, "Content-Type", "application/x-protobuf"), "binary"},
 		"image":        {post("https://example.com/", `{"data":"`+b64(png+" "+token+" ")+`"}`), "encoded binary"},
 		"checksum":     {post("https://example.com/", token, "X-Goog-Hash", "crc32c=AAAAAA=="), "checksum"},

@@ -45,19 +45,23 @@ type Limits struct {
 type Inspector struct {
 	maxBody int64
 	pool    *spool.Pool
-	// workers bounds the decoders and stream buffers in use. No holder waits for a client.
-	workers *semaphore.Weighted
+	// These bound the jobs that need megabytes of working memory, apart so that a prompt
+	// does not queue behind an upload. No holder waits for a client.
+	quickJobs, slowJobs, pushes *semaphore.Weighted
 	// parsed bounds the large bodies and messages that are in memory for a parser.
 	parsed *semaphore.Weighted
 }
 
 // New returns an Inspector.
 func New(l Limits) *Inspector {
+	cores := int64(runtime.GOMAXPROCS(0))
 	return &Inspector{
-		maxBody: cmp.Or(l.MaxBody, DefaultMaxBody),
-		pool:    spool.NewPool(cmp.Or(l.Memory, DefaultMemory), l.TempDir),
-		workers: semaphore.NewWeighted(int64(2 * runtime.GOMAXPROCS(0))),
-		parsed:  semaphore.NewWeighted(parsedMemory),
+		maxBody:   cmp.Or(l.MaxBody, DefaultMaxBody),
+		pool:      spool.NewPool(cmp.Or(l.Memory, DefaultMemory), l.TempDir),
+		quickJobs: semaphore.NewWeighted(2 * cores),
+		slowJobs:  semaphore.NewWeighted(cores),
+		pushes:    semaphore.NewWeighted(cores),
+		parsed:    semaphore.NewWeighted(parsedMemory),
 	}
 }
 
@@ -110,7 +114,15 @@ func (q *Request) newBuffer() *spool.Buffer {
 	return q.buffers[len(q.buffers)-1]
 }
 
-// Close frees the bodies. What Peek, Body and RedactedBody returned is no longer valid.
+// CloseIfSent is Close, unless the transport is still reading the body. Call it when the
+// response starts, so that a long reply does not keep a large prompt in memory.
+func (q *Request) CloseIfSent() {
+	if body := cmp.Or(q.outgoing, q.wire); body != nil && body.Drained() {
+		q.Close()
+	}
+}
+
+// Close frees the bodies. What Peek, Body and RedactedBody returned is no longer valid. It may be called twice.
 func (q *Request) Close() {
 	for _, b := range q.buffers {
 		b.Close()

@@ -62,7 +62,7 @@ func (q *Request) send(decoded *spool.Buffer) error {
 	encoded := decoded
 	if !codec.IsIdentity(q.contentEncoding()) {
 		encoded = q.newBuffer()
-		if err := q.work(func() error { return encode(encoded, q.contentEncoding(), decoded.Reader()) }); err != nil {
+		if err := q.work(decoded.Len(), func() error { return encode(encoded, q.contentEncoding(), decoded.Reader()) }); err != nil {
 			return blame(ErrUnavailable, err)
 		}
 	}

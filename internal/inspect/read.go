@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"aa-proxy/internal/codec"
 	"aa-proxy/internal/spool"
 )
@@ -27,7 +29,7 @@ func tooLarge(limit int64) error {
 // blame keeps an error that is already one of ours, and puts any other down to cause.
 func blame(cause, err error) error {
 	switch {
-	case err == nil, errors.Is(err, ErrTooLarge), errors.Is(err, ErrUnavailable):
+	case err == nil, errors.Is(err, ErrTooLarge), errors.Is(err, ErrUnavailable), errors.Is(err, ErrIncomplete):
 		return err
 	case errors.Is(err, spool.ErrDisk):
 		cause = ErrUnavailable
@@ -75,7 +77,7 @@ func (q *Request) readBody() error {
 		return nil
 	}
 	q.decoded = q.newBuffer()
-	return q.work(func() error {
+	return q.work(q.wire.Len(), func() error {
 		sent := &meter{Reader: q.wire.Reader(), limit: limit}
 		decoder, err := codec.NewReader(q.contentEncoding(), sent)
 		if err != nil {
@@ -86,12 +88,20 @@ func (q *Request) readBody() error {
 	})
 }
 
-// work runs a job that needs megabytes of working memory.
-func (q *Request) work(job func() error) error {
-	if err := q.inspector.workers.Acquire(q.in.Context(), 1); err != nil {
+// work runs a job on size bytes when its turn comes.
+func (q *Request) work(size int64, job func() error) error {
+	const largestQuickJob = 4 << 20
+	if size <= largestQuickJob {
+		return q.inTurn(q.inspector.quickJobs, job)
+	}
+	return q.inTurn(q.inspector.slowJobs, job)
+}
+
+func (q *Request) inTurn(lane *semaphore.Weighted, job func() error) error {
+	if err := lane.Acquire(q.in.Context(), 1); err != nil {
 		return blame(ErrIncomplete, err)
 	}
-	defer q.inspector.workers.Release(1)
+	defer lane.Release(1)
 	return job()
 }
 

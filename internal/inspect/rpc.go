@@ -40,6 +40,7 @@ type Judge func(data []byte, found Result) (redact bool, err error)
 // one message at a time as Outgoing's is read, and cannot be replayed. Body returns nothing.
 func (in *Inspector) Stream(r *http.Request, to secrets.Destination, scanner *secrets.Scanner, judge Judge) (*Request, error) {
 	q := in.start(r, to, scanner)
+	q.inspectTrailers() // their names go ahead of the body
 	name := mediaType(r.Header.Get("Content-Type"))
 	q.stream = &messageStream{
 		request: q, judge: judge, source: r.Body, json: strings.HasSuffix(name, "+json"),
@@ -186,7 +187,7 @@ func (s *messageStream) decompress(data []byte) (decoded []byte, err error) {
 	if codec.IsIdentity(s.encoding) {
 		return nil, fmt.Errorf("%w: a message is compressed, and no header says how", ErrUnreadable)
 	}
-	err = s.request.work(func() error {
+	err = s.request.work(int64(len(data)), func() error {
 		decoder, err := codec.NewReader(s.encoding, bytes.NewReader(data))
 		if err != nil {
 			return err

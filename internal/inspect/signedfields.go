@@ -1,6 +1,7 @@
 package inspect
 
 import (
+	"cmp"
 	"encoding/base64"
 	"encoding/json"
 	"io"
@@ -31,19 +32,29 @@ func (f *signedFields) covers(m secrets.Match) bool {
 		return m.Encoded || m.Kind == "Jwt" && (name == "requestState" || name == "continuationToken")
 	case "thinking":
 		return f.inSignedBlock(m)
+	case "content":
+		return strings.HasSuffix(m.Path, "].content") && strings.Contains(m.Path, ".content[") && f.inSignedBlock(m)
 	case "text":
 		return strings.HasSuffix(m.Path, ".reasoningText.text") && f.inSignedBlock(m)
 	}
 	return false
 }
 
-// inSignedBlock reports whether a match is in a model's reasoning, beside something that could be its signature.
+// inSignedBlock reports whether a match is in a model's reasoning or summary, beside something that could be its signature.
 func (f *signedFields) inSignedBlock(m secrets.Match) bool {
 	if m.Object == f.block {
 		return f.blockSigned
 	}
-	var block struct{ Signature string }
+	var block struct {
+		Type, Signature string
+		Encrypted       string `json:"encrypted_content"`
+	}
 	err := json.NewDecoder(io.NewSectionReader(f.source, int64(m.Object), maxBlock)).Decode(&block)
+	if strings.HasSuffix(m.Path, ".content") {
+		if block.Signature = cmp.Or(block.Signature, block.Encrypted); block.Type != "compaction" {
+			block.Signature = ""
+		}
+	}
 	signature, errSignature := base64.StdEncoding.DecodeString(block.Signature)
 	f.block = m.Object
 	f.blockSigned = err == nil && errSignature == nil && len(signature) >= minSignature && secrets.IsBinary(signature) &&

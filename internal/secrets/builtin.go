@@ -53,6 +53,12 @@ type format struct {
 // distinctPrefix is the length of a literal prefix that random base64 does not hit upon.
 const distinctPrefix = 6
 
+// wordStart takes in a terminal's color code, and a protobuf length that happens to be a letter.
+const (
+	wordStart   = `(?:^|[^A-Za-z0-9]|\x1b\[[0-9;]*[mK]|[\x00-\x1f][A-Z0-9])`
+	maxColorLen = 24
+)
+
 func (f format) compile() *rule {
 	r := newRule(f.kind, fromVendor, f.pattern)
 	r.roams, r.inPath = f.traits&roams != 0, f.traits&inPath != 0
@@ -71,7 +77,8 @@ func (f format) compile() *rule {
 	r.distinct = strings.IndexAny(f.pattern, `[(\{?`) >= distinctPrefix
 
 	// A short prefix must start a word: "task-list" holds "sk-".
-	pattern := `(?:^|[^A-Za-z0-9])(` + f.pattern + `)`
+	pattern := wordStart + `(` + f.pattern + `)`
+	r.alphabet, r.longest = r.alphabet.or(alnums).or(setOf("[;")), r.longest+maxColorLen
 	if r.distinct || strings.HasPrefix(f.pattern, "(?i") {
 		pattern = `(` + f.pattern + `)`
 	}

@@ -96,7 +96,7 @@ func inBlob(text []byte, at span) bool {
 		return false
 	}
 	// A path or a long name is mostly small letters.
-	return len(beside) >= blobReach || 4*uppers.count(beside) >= len(beside)
+	return len(beside) >= blobReach && bytes.Contains(beside, []byte("////")) || 4*uppers.count(beside) >= len(beside)
 }
 
 func inNoise(m Match, text []byte, at span) bool {

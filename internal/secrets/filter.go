@@ -1,5 +1,10 @@
 package secrets
 
+import (
+	"cmp"
+	"slices"
+)
+
 const (
 	blockLen = 64 // bytes that one pair of masks describes
 	buckets  = 8
@@ -33,6 +38,8 @@ func newFilter(anchors []anchor) *filter {
 		f.token.low[b&15] |= 1 << (b >> 4)
 		f.token.high[b>>4] = 1 << (b >> 4)
 	}
+	// The commonest get buckets of their own, since the rare can share at little cost.
+	slices.SortStableFunc(anchors, func(a, b anchor) int { return cmp.Compare(b.frequency, a.frequency) })
 	for i, a := range anchors {
 		bucket := i
 		if i >= buckets {

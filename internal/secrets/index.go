@@ -17,15 +17,16 @@ const (
 
 // An anchor is bytes that call for a closer look: by a rule, or through a layer.
 type anchor struct {
-	sequence sequence
-	offset   int // of the gram that is looked for
-	rule     *rule
-	layer    layer
+	sequence  sequence
+	offset    int     // of the gram that is looked for
+	frequency float64 // of that gram
+	rule      *rule
+	layer     layer
 }
 
 func newAnchor(s sequence, r *rule, l layer) anchor {
-	offset, _ := s.rarest()
-	return anchor{s, offset, r, l}
+	offset, frequency := s.rarest()
+	return anchor{s, offset, frequency, r, l}
 }
 
 // maxFilterAnchors is how many extra anchors the filter takes before its buckets blur.

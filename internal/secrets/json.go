@@ -161,6 +161,13 @@ func (c *jsonCursor) fitInner(text []byte, m Match) []Match {
 	in := m
 	in.Start, in.End = c.inner.offset(m.Start-start), c.inner.offset(m.End-start)
 	pieces := c.inner.cursor.fit(c.inner.text, []Match{in})
+	if m.isCustom() && len(pieces) > 1 {
+		// A pattern such as key=\S+ runs on over the quotes. Others need them, and then every piece goes.
+		overrun := func(piece Match) bool { return len(m.rule.find(c.inner.text[piece.Start:piece.End])) == 0 }
+		if own := slices.DeleteFunc(slices.Clone(pieces), overrun); len(own) > 0 {
+			pieces = own
+		}
+	}
 	for i, piece := range pieces {
 		m.Start, m.End, m.with = start+c.inner.source(piece.Start), start+c.inner.source(piece.End), escape(piece.with)
 		pieces[i] = m

@@ -37,7 +37,7 @@ func TestEveryKindIsRedacted(t *testing.T) {
 	s := secrets.Default()
 	for seed := range 10 {
 		for _, sample := range secretstest.All(seed) {
-			for _, around := range [][2]string{{"", ""}, {"the key is\n", "\nand more"}, {`x="`, `";`}, {strings.Repeat(" ", 50+seed), ", or"}} {
+			for _, around := range [][2]string{{"", ""}, {"the key is\n", "\nand more"}, {`x="`, `";`}, {"\x1b[01;31m", "\x1b[m"}, {strings.Repeat(" ", 50+seed), ", or"}} {
 				text, want := around[0]+sample.Text+around[1], around[0]+sample.Redacted()+around[1]
 				if got := redact(s, text, secrets.Text); got != want {
 					t.Fatalf("%s:\n got %q\nwant %q", sample.Kind, got, want)

@@ -16,6 +16,7 @@ type Format uint8
 const (
 	Text Format = iota
 	JSON        // one value or several: matched on decoded strings
+	Path        // the path of a URL
 	Form        // a query string or a URL-encoded form
 )
 

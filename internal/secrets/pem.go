@@ -114,5 +114,5 @@ func pemBodyEnd(text []byte, at int) (end int) {
 
 func isShortKey(body []byte) bool {
 	body = bytes.TrimSpace(body)
-	return len(body) >= MinKnownLength && base64Bytes.count(body)+bytes.Count(body, []byte("\n")) == len(body)
+	return len(body) >= MinKnownLength && !bytes.Contains(body, []byte("XXXX")) && base64Bytes.count(body)+bytes.Count(body, []byte("\n")) == len(body)
 }

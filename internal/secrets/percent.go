@@ -84,6 +84,14 @@ func (s *Scanner) scanForm(text []byte) (all []Match) {
 	return all
 }
 
+func (s *Scanner) scanPath(text []byte) []Match {
+	matches := s.scanUnpercented(text, false, 0)
+	for i, m := range matches {
+		matches[i].with = []byte((&url.URL{Path: string(m.with)}).EscapedPath())
+	}
+	return matches
+}
+
 func shifted(matches []Match, by int) []Match {
 	for i := range matches {
 		matches[i].Start += by

@@ -1,9 +1,6 @@
 package secrets
 
 import (
-	"bytes"
-	"encoding/base64"
-	"encoding/hex"
 	"slices"
 )
 
@@ -165,28 +162,6 @@ func (r *radix) decode(chars []byte) []byte {
 	return out
 }
 
-// encodeLike encodes data in the alphabet that sample uses.
-func (r *radix) encodeLike(sample, data []byte, padded bool) []byte {
-	if r == hexRadix {
-		if bytes.ContainsAny(sample, "ABCDEF") {
-			return bytes.ToUpper(hex.AppendEncode(nil, data))
-		}
-		return hex.AppendEncode(nil, data)
-	}
-	encoding := base64.StdEncoding
-	if bytes.ContainsAny(sample, "-_") {
-		encoding = base64.URLEncoding
-	}
-	if !padded {
-		encoding = encoding.WithPadding(base64.NoPadding)
-	}
-	return encoding.AppendEncode(nil, data)
-}
-
-// maxReencoded is how much text after a secret is encoded afresh. Further from the end
-// of a run, the label is padded with spaces so that the groups after it can stay.
-const maxReencoded = 16 << 10
-
 func (p *pass) scanReading(run *encodedRun, r reading) {
 	if r.radix == hexRadix {
 		middle := min(r.lo+readingMargin, r.hi-r.telling)
@@ -204,75 +179,11 @@ func (p *pass) scanReading(run *encodedRun, r reading) {
 	if media {
 		matches = slices.DeleteFunc(matches, Match.isCustom)
 	}
-	for len(matches) > 0 {
-		n, toEnd := r.sharedEdit(run, data, matches)
-		at, with := r.edit(run, data, matches[:n], toEnd)
-		for _, m := range matches[:n] {
-			m.Start, m.End, m.with = at.lo, at.hi, with
-			m.Encoded, m.Unsafe, m.Path = true, m.Unsafe || binary, ""
-			p.matches = append(p.matches, m)
-		}
-		matches = matches[n:]
+	if len(matches) == 0 {
+		return
 	}
-}
-
-// sharedEdit returns how many of the first matches one edit must cover, and whether it goes to the run's end.
-func (r reading) sharedEdit(run *encodedRun, data []byte, matches []Match) (n int, toEnd bool) {
-	tail := data[matches[0].End:]
-	after := run.raw[run.end():]
-	goesOn := bytes.HasPrefix(after, []byte("%")) || bytes.HasPrefix(after, []byte(`\u`)) || bytes.HasPrefix(after, []byte(`\/`))
-	if r.bytes > 1 && r.hi == len(run.text) && len(tail) <= maxReencoded && notText(tail) == 0 && !goesOn {
-		return len(matches), true
+	for _, m := range (reencoder{run, r, data}).lift(matches) {
+		m.Encoded, m.Unsafe, m.Path = true, m.Unsafe || binary, ""
+		p.matches = append(p.matches, m)
 	}
-	for n = 1; n < len(matches) && matches[n].Start/r.bytes <= (matches[n-1].End-1)/r.bytes; {
-		n++
-	}
-	return n, false
-}
-
-func (run *encodedRun) end() int { return run.start + run.source(len(run.text)) }
-
-// edit returns the stretch of raw text to replace, and what to put there.
-func (r reading) edit(run *encodedRun, data []byte, matches []Match, toEnd bool) (span, []byte) {
-	lo := matches[0].Start / r.bytes * r.bytes
-	hi := min((matches[len(matches)-1].End+r.bytes-1)/r.bytes*r.bytes, len(data))
-	if toEnd {
-		hi = len(data)
-	}
-	redacted := Apply(data[lo:hi], shifted(slices.Clone(matches), -lo))
-	if !toEnd {
-		redacted = padLabel(redacted, len(redacted)-(hi-matches[len(matches)-1].End), hi-lo, r.bytes)
-	}
-	first, last := r.lo+lo/r.bytes*r.chars, min(r.lo+(hi*r.chars+r.bytes-1)/r.bytes, r.hi)
-	at := span{run.start + run.source(first), run.start + run.source(last-1) + 1}
-	padded := toEnd && (last-first)%r.chars == 0 && !bytes.ContainsAny(run.text[r.lo:r.hi], "-_")
-	for ; toEnd && at.hi < len(run.raw) && run.raw[at.hi] == '=' && at.hi < run.end()+2; at.hi++ {
-		padded = true
-	}
-	return at, run.wrap(r.encodeLike(run.text[max(first-readingMargin, r.lo):last], redacted, padded), first)
-}
-
-// padLabel inserts spaces at an offset until text fills its groups as the old length did.
-func padLabel(text []byte, at, oldLen, group int) []byte {
-	pad := []byte(" ")
-	if at >= 2 && text[at-2] == 0 {
-		pad = []byte("\x00 ") // the label is in UTF-16
-	}
-	for len(text)%group != oldLen%group {
-		text = slices.Insert(text, at, pad...)
-	}
-	return text
-}
-
-// wrap breaks new characters into lines like the run's own, given the place of the first.
-func (run *encodedRun) wrap(chars []byte, first int) (out []byte) {
-	if run.width == 0 {
-		return chars
-	}
-	room := run.width - ((first-run.shifts[0].decoded)%run.width+run.width)%run.width
-	for len(chars) > room {
-		out = append(append(out, chars[:room]...), run.newline...)
-		chars, room = chars[room:], run.width
-	}
-	return append(out, chars...)
 }

@@ -143,6 +143,9 @@ func (r *rule) matchAsIs(text []byte, cut edges) (matches []Match) {
 		if r.origin == fromPolicy && insideEscape(text, at.lo) {
 			continue
 		}
+		if _, isHex := hexValue(text[at.lo:min(at.lo+2, at.hi)]); isHex && r.origin == fromPolicy && at.lo > 0 && text[at.lo-1] == '%' {
+			at.lo-- // nor may half a percent escape stay
+		}
 		if r.origin != fromKnown && insideEscape(text, at.hi) {
 			at.hi = escapeStart(text, at.hi)
 		}

@@ -2,6 +2,7 @@ package secrets
 
 import (
 	"math/bits"
+	"slices"
 )
 
 const (
@@ -48,7 +49,7 @@ func (s *Scanner) scan(text []byte, json bool, depth int) []Match {
 	if len(p.matches) == 0 {
 		return nil
 	}
-	return dropChance(text, resolve(p.matches))
+	return slices.DeleteFunc(dropChance(text, resolve(p.matches)), func(m Match) bool { return s.waived[m.Fingerprint] })
 }
 
 func (p *pass) sweep() {

@@ -143,13 +143,13 @@ func (s *Scanner) ScanString(text string, format Format) []Match {
 func readOnly(text string) []byte { return unsafe.Slice(unsafe.StringData(text), len(text)) }
 
 func (s *Scanner) find(data []byte, format Format) []Match {
-	var matches []Match
-	if format == Form {
-		matches = s.scanForm(data)
-	} else {
-		matches = s.scan(data, format == JSON, 0)
+	switch format {
+	case Form:
+		return s.scanForm(data)
+	case Path:
+		return s.scanPath(data)
 	}
-	return slices.DeleteFunc(matches, func(m Match) bool { return s.waived[m.Fingerprint] })
+	return s.scan(data, format == JSON, 0)
 }
 
 // Scrub returns text with its secrets redacted, for logs, errors and audit fields.

@@ -49,7 +49,7 @@ func fill(r io.Reader, buffer []byte) (n int, err error) {
 		read, err = r.Read(buffer[n:])
 		n += read
 	}
-	if err == io.EOF { //nolint:errorlint // io.Reader promises EOF itself
+	if err == io.EOF {
 		err = nil
 	}
 	return n, err

@@ -85,6 +85,10 @@ func urlPassword(text []byte, colon int, byScheme map[string]*rule) (hit, bool) 
 	scheme := text[schemeBytes.widen(text, span{colon, colon}, 32).lo:colon]
 	name, _, _ := strings.Cut(strings.ToLower(string(scheme)), "+")
 	as := byScheme[name]
+	if as == nil {
+		_, afterColor, _ := strings.Cut(name, "m") // a terminal's color code ends in m
+		as = byScheme[afterColor]
+	}
 	if name == "" || as == nil && sampleWord().Match(password) {
 		return hit{}, false
 	}

@@ -42,7 +42,8 @@ func (p *Pool) get(size int64) *[]byte {
 	if class > maxClass {
 		return nil
 	}
-	if p.free.Add(-1<<class) < 0 {
+	// The smallest buffer costs no more than a connection does, and is not worth a file.
+	if p.free.Add(-1<<class) < 0 && class > minClass {
 		p.free.Add(1 << class)
 		return nil
 	}
@@ -63,8 +64,9 @@ func (p *Pool) put(memory *[]byte) {
 
 // A Buffer is bytes that are appended by one goroutine and then read by any.
 type Buffer struct {
-	pool *Pool
-	size int64
+	pool    *Pool
+	size    int64
+	drained atomic.Bool
 
 	mu     sync.RWMutex // keeps Close from taking the memory away during a read
 	memory *[]byte
@@ -132,7 +134,7 @@ func (b *Buffer) Fill(r io.Reader, expected int64) error {
 		memory := *b.memory
 		n, err := r.Read(memory[len(memory):cap(memory)])
 		*b.memory, b.size = memory[:len(memory)+n], b.size+int64(n)
-		if err == io.EOF { //nolint:errorlint // io.Reader promises EOF itself
+		if err == io.EOF {
 			return nil
 		} else if err != nil {
 			return err
@@ -154,6 +156,9 @@ func (b *Buffer) ReadAt(p []byte, offset int64) (n int, err error) {
 			return 0, err
 		}
 	}
+	if offset+int64(n) >= b.size {
+		b.drained.Store(true)
+	}
 	if n < len(p) {
 		err = io.EOF
 	}
@@ -163,13 +168,19 @@ func (b *Buffer) ReadAt(p []byte, offset int64) (n int, err error) {
 // Reader returns a new reader of the whole buffer. It need not be closed.
 func (b *Buffer) Reader() io.ReadCloser {
 	if held, ok := b.Bytes(); ok && len(held) <= smallBody {
+		b.drained.Store(true)
 		return io.NopCloser(bytes.NewReader(bytes.Clone(held)))
 	}
-	return io.NopCloser(io.NewSectionReader(b, 0, b.size))
+	r, _ := b.Replay()
+	return r
 }
+
+// Drained reports whether the newest reader no longer needs the buffer.
+func (b *Buffer) Drained() bool { return b.drained.Load() }
 
 // Replay is Reader for http.Request.GetBody, which a transport may call at any time.
 func (b *Buffer) Replay() (io.ReadCloser, error) {
+	b.drained.Store(false)
 	return io.NopCloser(io.NewSectionReader(b, 0, b.size)), nil
 }
 

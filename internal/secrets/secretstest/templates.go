@@ -41,6 +41,7 @@ var templates = []template{
 	{"AzureClientSecret", "{a3}8Q~{a10}.{a12}~{a10}", "login.microsoftonline.com"},
 	{"AzureServiceKey", "{a52}JQQJ99{a18}ACOG{a4}", "res.openai.azure.com"},
 	{"GoogleApiKey", "AIzaSy{w33}", "generativelanguage.googleapis.com"},
+	{"GoogleApiKey", "AQ.Ab8RN6{w44}", "aiplatform.googleapis.com"},
 	{"GoogleAccessToken", "ya29.a0{w160}", "aiplatform.googleapis.com"},
 	{"GoogleRefreshToken", "1//0{w99}", "oauth2.googleapis.com"},
 	{"GoogleClientSecret", "GOCSPX-{w28}", "oauth2.googleapis.com"},
