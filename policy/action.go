@@ -86,6 +86,10 @@ const (
 	AgentSpawn                     // the registration of a child, as the tool agent_spawn
 )
 
+func (k ToolKind) String() string {
+	return [...]string{"model", "mcp", "provider", httpRequestTool, "message", "agent_spawn"}[k]
+}
+
 // A ToolCall is a call to a tool or, if Result is set, what the tool returned.
 type ToolCall struct {
 	Kind ToolKind

@@ -37,12 +37,10 @@ func splitMCPName(name string) (server, tool string) {
 
 func (p *Policy) identify(call *ToolCall) toolIdentity {
 	switch call.Kind {
-	case HTTPRequest:
-		return toolIdentity{names: []string{httpRequestTool}}
-	case Message:
-		return toolIdentity{names: []string{"message"}}
+	case HTTPRequest, Message:
+		return toolIdentity{names: []string{call.Kind.String()}}
 	case AgentSpawn:
-		return toolIdentity{names: []string{"agent_spawn"}, capabilities: agentSpawn}
+		return toolIdentity{names: []string{call.Kind.String()}, capabilities: agentSpawn}
 	}
 	given := strings.ToLower(call.Name)
 	server, tool := splitMCPName(given)

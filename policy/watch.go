@@ -74,44 +74,50 @@ func (w *Watcher) loadSteady() (*Policy, error) {
 
 // Run reloads the policy whenever its files change, until ctx ends.
 func (w *Watcher) Run(ctx context.Context) {
-	var events <-chan fsnotify.Event
-	var faults <-chan error
-	subscribe := func() {}
 	// Where notifications are not to be had, the poll does the work alone.
-	if notifier, err := fsnotify.NewWatcher(); err == nil {
-		defer notifier.Close()
-		events, faults = notifier.Events, notifier.Errors
-		// Editors and Kubernetes replace files and links, so the folder is what to watch.
-		subscribe = func() {
-			folder := w.path
-			if info, err := os.Stat(folder); err != nil || !info.IsDir() {
-				folder = filepath.Dir(folder)
-			}
-			_ = notifier.Add(folder)
-		}
+	notifier, err := fsnotify.NewWatcher()
+	if err == nil {
+		defer func() { _ = notifier.Close() }()
 	}
-	timer := time.NewTimer(0)
-	defer timer.Stop()
 	var previous fingerprint
-	for soon := true; ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-faults:
-		case <-events:
-			if !soon {
-				soon = true
-				timer.Reset(settleTime / 4)
-			}
-		case <-timer.C:
-			subscribe()
-			if previous, soon = w.check(previous); soon {
-				timer.Reset(settleTime)
-			} else {
-				timer.Reset(pollInterval)
+	for ctx.Err() == nil {
+		changed, unsubscribe := subscribe(notifier, w.path)
+		var unsettled bool
+		if previous, unsettled = w.check(previous); !unsettled {
+			select {
+			case <-changed:
+			case <-time.After(pollInterval):
+			case <-ctx.Done():
 			}
 		}
+		// A log beside the policy would otherwise cost a wake-up for every line.
+		unsubscribe()
+		select {
+		case <-time.After(settleTime):
+		case <-ctx.Done():
+		}
 	}
+}
+
+// subscribe watches the folder, since editors and Kubernetes replace files and links.
+func subscribe(notifier *fsnotify.Watcher, path string) (changed <-chan fsnotify.Event, unsubscribe func()) {
+	if notifier == nil {
+		return nil, func() {}
+	}
+	if info, err := os.Stat(path); err != nil || !info.IsDir() {
+		path = filepath.Dir(path)
+	}
+	// What is left from the last round has been overtaken by the check that follows.
+	for stale := true; stale; {
+		select {
+		case <-notifier.Events:
+		case <-notifier.Errors:
+		case <-time.After(time.Millisecond):
+			stale = false
+		}
+	}
+	_ = notifier.Add(path)
+	return notifier.Events, func() { _ = notifier.Remove(path) }
 }
 
 // check reloads if the files differ from those last read and are as the previous check left them.

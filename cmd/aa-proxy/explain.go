@@ -129,15 +129,17 @@ func (q *question) ask(cmd *cobra.Command, s *store.Store, loaded *policy.Policy
 	if err != nil {
 		return explanation{}, err
 	}
-	var caller policy.Agent
-	if q.agent != "" {
+	caller := policy.Agent{ID: registry.AnonymousID}
+	if q.agent != "" && q.agent != registry.AnonymousID {
 		found, err := registry.Find(cmd.Context(), s, q.agent)
 		if err != nil {
 			return explanation{}, err
 		}
-		if caller = *cmp.Or(agents.Known(found.ID), found).Policy(); found.Suspended {
+		agent, err := agents.InGoodStanding(found.ID)
+		if errors.Is(err, registry.ErrSuspended) {
 			cmd.PrintErrln("warning: the agent is suspended, so its traffic is refused before any policy runs")
 		}
+		caller = *cmp.Or(agent, found).Policy()
 	}
 	caller.Org, caller.Team = cmp.Or(q.org, caller.Org), cmp.Or(q.team, caller.Team)
 	rules := loaded.For(&caller)
@@ -170,7 +172,7 @@ func (q *question) toolCalls(rules policy.Rules, agents *registry.Registry) ([]*
 			calls = append(calls, new(request))
 		}
 		if target := agents.Serving(q.host); target != nil {
-			request.Kind, request.Name, request.TargetTeam, request.TargetChannel = policy.Message, "message", target.Team, q.host
+			request.Kind, request.Name, request.TargetTeam, request.TargetChannel = policy.Message, "message", target.Team, target.Name
 			calls = append(calls, &request)
 		}
 	}

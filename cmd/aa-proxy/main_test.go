@@ -26,6 +26,8 @@ func TestTranscripts(t *testing.T) {
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"spend": seedSpend,
+			"hold":  seedApproval,
 			"exits": func(ts *testscript.TestScript, _ bool, args []string) {
 				got := "exit status 0"
 				if err := ts.Exec("aa-proxy", args[1:]...); err != nil {

@@ -40,7 +40,7 @@ type Agent struct {
 }
 
 // Policy returns the agent as policy sees it. Its depth, children and parent's
-// tier are known only for an agent from Authenticate, Serving or Known.
+// tier are known only for an agent from Authenticate, InGoodStanding or Serving.
 func (a *Agent) Policy() *policy.Agent { return &a.facts }
 
 // Attribute gives an event the agent's lineage.
@@ -79,6 +79,9 @@ func (a *Agent) normalise() error {
 		if !namePart.MatchString(part.value) && (part.value != "" || part.what == "name") {
 			return fmt.Errorf("%w: the %s %.80q must be 1 to 64 letters, digits, - and _, starting with a letter or digit", ErrInvalid, part.what, part.value)
 		}
+	}
+	if a.Name == AnonymousID {
+		return fmt.Errorf("%w: the name %s is kept for callers with no token", ErrInvalid, AnonymousID)
 	}
 	tier, tierErr := policy.ParseRiskTier(a.RiskTier)
 	level, levelErr := policy.ParseLevel(a.Level)

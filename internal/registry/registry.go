@@ -20,6 +20,9 @@ const (
 	queryTimeout   = 5 * time.Second
 )
 
+// AnonymousID is the agent id under which callers with no token are recorded and counted.
+const AnonymousID = "anonymous"
+
 // The errors of Authenticate. Their texts are the reasons of the refusals.
 var (
 	ErrUnknownToken  = errors.New("unknown credential token")
@@ -127,11 +130,23 @@ func (r *Registry) Authenticate(username, token string) (*Agent, error) {
 		_ = r.refresh(context.Background())
 	}
 	v := r.view.Load()
-	switch agent := v.byToken[hash]; {
+	agent := v.byToken[hash]
+	if agent != nil && agent.Username != username {
+		return agent, ErrImpersonation
+	}
+	return v.standing(agent)
+}
+
+// InGoodStanding is Authenticate for a caller that is known by other means than a token.
+func (r *Registry) InGoodStanding(id string) (*Agent, error) {
+	v := r.view.Load()
+	return v.standing(v.byID[id])
+}
+
+func (v *view) standing(agent *Agent) (*Agent, error) {
+	switch {
 	case agent == nil:
 		return nil, ErrUnknownToken
-	case agent.Username != username:
-		return agent, ErrImpersonation
 	case v.halted[agent]:
 		return agent, ErrSuspended
 	default:
@@ -141,9 +156,6 @@ func (r *Registry) Authenticate(username, token string) (*Agent, error) {
 
 // IsEmpty reports whether no agent is registered.
 func (r *Registry) IsEmpty() bool { return len(r.view.Load().byID) == 0 }
-
-// Known returns the agent with an id, from memory, or nil.
-func (r *Registry) Known(id string) *Agent { return r.view.Load().byID[id] }
 
 // Serving returns the agent that serves a canonical host, from memory, or nil.
 func (r *Registry) Serving(host string) *Agent { return r.view.Load().byHost[host] }

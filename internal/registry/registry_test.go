@@ -73,6 +73,9 @@ func TestChangesReachARunningProxy(t *testing.T) {
 			must(t, err)
 			becomes("acme..bot", token, want)
 			becomes("acme..child", childToken, want)
+			if _, err := proxy.InGoodStanding(bot.ID); !errors.Is(err, want) {
+				t.Fatalf("got %v, want %v", err, want)
+			}
 		}
 		_, rotated, err := cli.Rotate("tester", bot.ID)
 		must(t, err)
@@ -103,11 +106,13 @@ func TestLineage(t *testing.T) {
 		child, _ := add(t, cli, Agent{Name: "child", ParentID: "root", RiskTier: "Low"})
 		add(t, cli, Agent{Name: "leaf", ParentID: "child"})
 		stranger, _ := add(t, cli, Agent{Name: "leaf", Org: "other"})
-		facts := cli.Known(child.ID).Policy()
+		child, _ = cli.InGoodStanding(child.ID)
+		stranger, _ = cli.InGoodStanding(stranger.ID)
+		facts := child.Policy()
 		if got := fmt.Sprint(facts.Org, facts.Team, facts.Depth, facts.Children, facts.RiskTier, facts.ParentRiskTier, facts.Level); got != "ot1 1 Low High L2" {
 			t.Errorf("got %s", got)
 		}
-		if cli.Serving("root.internal").Name != "root" || cli.Known(child.ID).VisibleTo == nil || cli.Known(stranger.ID).VisibleTo != nil {
+		if cli.Serving("root.internal").Name != "root" || child.VisibleTo == nil || stranger.VisibleTo != nil {
 			t.Error("a served host, or the difference between an empty list and none, was lost")
 		}
 		for want, edit := range map[string]func(*Agent){

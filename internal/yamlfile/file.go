@@ -130,6 +130,10 @@ func (f *File) parse(text []byte, err error) {
 		f.report(Problem{Message: err.Error()})
 		return
 	}
+	if problem, found := findPasteDamage(string(text)); found {
+		f.report(problem)
+		return
+	}
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
 	left := allowance{values: MaxValues, bytes: 4 * MaxBytes}
 	for {

@@ -15,6 +15,24 @@ var (
 	quotedOrNote  = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|'[^']*'|(?:^|\s)#.*`)
 )
 
+// oddSpace matches a Unicode space where YAML needs a plain one: in the indentation, or after a dash or a key.
+var oddSpace = regexp.MustCompile(`^ *(?:- *)?(?:[\w"'*.-]+: *)?[\x{a0}\x{2000}-\x{200b}\x{202f}\x{3000}]`)
+
+// findPasteDamage looks for what comes along from a web page or a chat. An odd
+// space must be caught before parsing, since it can give valid YAML of another shape.
+func findPasteDamage(text string) (Problem, bool) {
+	number := 0
+	for line := range strings.Lines(text) {
+		switch number++; {
+		case strings.HasPrefix(line, "```"):
+			return Problem{Line: number, Message: "this is a Markdown code fence; remove it and the one that closes it"}, true
+		case strings.ContainsFunc(line, func(r rune) bool { return r >= 0xa0 }) && oddSpace.MatchString(line):
+			return Problem{Line: number, Message: "this line has a no-break or other Unicode space where YAML needs a plain one; type the spaces again"}, true
+		}
+	}
+	return Problem{}, false
+}
+
 // explainSyntax turns the parser's error into the cause and the fix. The parser
 // may name the line where the enclosing block starts, so the search begins there.
 func explainSyntax(err error, text string) Problem {
