@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 	"testing"
 
 	"aa-proxy/internal/llm"
@@ -92,4 +93,14 @@ func events(data ...string) []byte {
 		out = append(out, "data: "+d+"\n\n"...)
 	}
 	return out
+}
+
+// contains checks for each text, or with a leading ! for its absence.
+func contains(t *testing.T, body []byte, wants ...string) {
+	t.Helper()
+	for _, want := range wants {
+		if absent, negated := strings.CutPrefix(want, "!"); bytes.Contains(body, []byte(absent)) == negated {
+			t.Errorf("want %s in\n%.3000s", want, body)
+		}
+	}
 }

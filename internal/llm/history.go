@@ -86,8 +86,8 @@ func (r *Request) NewToolResults() ([]ToolResult, error) {
 	h := r.history()
 	results := h.results[h.seen:]
 	for i, result := range results {
-		if name, ok := r.memory.get(callName, result.ID); ok {
-			results[i].Name = name.text
+		if result.Name == "" {
+			results[i].Name = r.memory.callName(result.ID)
 		}
 	}
 	return results, r.ambiguity()

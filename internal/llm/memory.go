@@ -1,24 +1,18 @@
 package llm
 
 import (
-	"crypto/sha256"
-	"sync"
-
 	"aa-proxy/internal/prices"
+	"aa-proxy/internal/recent"
 )
 
 // Memory carries over what later turns need to know: the results that refused
 // calls still owe, withheld results, and what background responses have paid.
-// It keeps at least the 16,384 notes last used. The zero value is ready, and it
-// is safe for concurrent use.
+// It is bounded and safe for concurrent use, and the zero value is ready.
 type Memory struct {
-	mu          sync.Mutex
-	recent, old map[noteKey]note
+	// Every call leaves a name, and those must not crowd out the other notes.
+	names recent.Map[string]
+	notes recent.Map[note]
 }
-
-const generation = 16384
-
-type noteKey [sha256.Size]byte
 
 type note struct {
 	text string
@@ -31,7 +25,6 @@ type topic byte
 const (
 	owedByResponse topic = iota
 	owedByConversation
-	callName
 	hasWithheld
 	withheld
 	prepaid
@@ -60,49 +53,39 @@ func (r *Request) Recall(memory *Memory, agent string) {
 	}
 }
 
-func (m recollection) key(t topic, id string) noteKey {
-	return sha256.Sum256([]byte(m.agent + "\x00" + string(rune(t)) + id))
-}
-
 func (m recollection) put(t topic, id string, n note) {
 	if m.Memory != nil {
-		key := m.key(t, id)
-		m.mu.Lock()
-		defer m.mu.Unlock()
-		m.store(key, n)
+		m.notes.Put(recent.KeyOf(m.agent, string(t), id), n)
 	}
 }
 
-func (m recollection) get(t topic, id string) (note, bool) { return m.find(t, id, true) }
-
-// take is get for a note that serves once.
-func (m recollection) take(t topic, id string) (note, bool) { return m.find(t, id, false) }
-
-func (m recollection) find(t topic, id string, keep bool) (note, bool) {
+func (m recollection) get(t topic, id string) (note, bool) {
 	if m.Memory == nil {
 		return note{}, false
 	}
-	key := m.key(t, id)
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	n, ok := m.recent[key]
-	if !ok {
-		n, ok = m.old[key]
-	}
-	if !keep {
-		delete(m.recent, key)
-		delete(m.old, key)
-	} else if ok {
-		m.store(key, n)
-	}
-	return n, ok
+	return m.notes.Get(recent.KeyOf(m.agent, string(t), id))
 }
 
-func (m *Memory) store(key noteKey, n note) {
-	if m.recent == nil || len(m.recent) >= generation {
-		m.old, m.recent = m.recent, map[noteKey]note{}
+// take is get for a note that serves once.
+func (m recollection) take(t topic, id string) (note, bool) {
+	if m.Memory == nil {
+		return note{}, false
 	}
-	m.recent[key] = n
+	return m.notes.Take(recent.KeyOf(m.agent, string(t), id))
+}
+
+// nameCall notes a call's tool, for a later turn that gives only its result.
+func (m recollection) nameCall(id, name string) {
+	if m.Memory != nil && len(name) <= maxToolName {
+		m.names.Put(recent.KeyOf(m.agent, id), name)
+	}
+}
+
+func (m recollection) callName(id string) (name string) {
+	if m.Memory != nil {
+		name, _ = m.names.Get(recent.KeyOf(m.agent, id))
+	}
+	return name
 }
 
 // settle returns the bill. A background response is charged an estimate when it

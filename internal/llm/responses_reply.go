@@ -142,7 +142,7 @@ func (r *responsesReader) readItem(item value, index int64, done bool) *outputCa
 	if done {
 		r.confirm(c, input)
 		r.end(c.call)
-		r.request.memory.put(callName, id, note{text: name[:min(len(name), maxToolName)]})
+		r.request.memory.nameCall(id, name)
 	}
 	return c
 }
