@@ -1,0 +1,61 @@
+package mcp
+
+import (
+	"errors"
+	"net/http"
+	"sync"
+
+	"aa-proxy/internal/sse"
+)
+
+// client is the response to one request. A legacy POST also writes to the
+// client of its GET stream, hence the lock.
+type client struct {
+	w http.ResponseWriter
+
+	mu     sync.Mutex
+	closed bool
+}
+
+var errClosed = errors.New("the MCP stream has ended")
+
+func (c *client) write(p []byte) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.closed {
+		return errClosed
+	}
+	if _, err := c.w.Write(p); err != nil {
+		return err
+	}
+	return c.flushLocked()
+}
+
+func (c *client) flush() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.closed {
+		return errClosed
+	}
+	return c.flushLocked()
+}
+
+func (c *client) flushLocked() error {
+	if err := http.NewResponseController(c.w).Flush(); !errors.Is(err, http.ErrNotSupported) {
+		return err
+	}
+	return nil
+}
+
+func (c *client) close() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.closed = true
+}
+
+func asEvents(messages ...string) (events []byte) {
+	for _, message := range messages {
+		events = sse.Append(events, "message", []byte(message), "\n")
+	}
+	return events
+}
