@@ -59,7 +59,7 @@ func (q *Request) inspectBody() error {
 	if err := q.readBody(); err != nil || q.Size() == 0 {
 		return err
 	}
-	if err := q.walkBody(nil); err != nil {
+	if err := q.walkBody(nil, q.decoded); err != nil {
 		return err
 	}
 	if q.wire != q.decoded && !q.bodyHasSecret {
@@ -74,10 +74,10 @@ func (q *Request) inspectBody() error {
 	return nil
 }
 
-// walkBody scans the decoded body. With no w it records the findings; with one, it writes the redacted body.
-func (q *Request) walkBody(w io.Writer) error {
+// walkBody scans a decoded body. With no w it records the findings; with one, it writes the redacted body.
+func (q *Request) walkBody(w io.Writer, body *spool.Buffer) error {
 	contentType := q.in.Header.Get("Content-Type")
-	whole := section{in: q.decoded, size: q.Size(), mediaType: mediaType(contentType)}
+	whole := section{in: body, size: body.Len(), mediaType: mediaType(contentType)}
 	if strings.HasPrefix(whole.mediaType, "application/x-git-") {
 		whole.fixed = inGitPack
 	}

@@ -145,6 +145,9 @@ func TestBodiesForParsersAndReplace(t *testing.T) {
 		if err := q.Replace([]byte("new")); err != nil || decompress(t, "zstd", deliver(t, q).body) != "new" {
 			t.Errorf("%d bytes: not replaced: %v", size, err)
 		}
+		if err := errors.Join(q.Redact(), q.Replace([]byte("new "+token))); err != nil || decompress(t, "zstd", deliver(t, q).body) != "new "+label {
+			t.Errorf("%d bytes: the replacement was not redacted: %v", size, err)
+		}
 	}
 }
 

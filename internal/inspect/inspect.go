@@ -84,7 +84,7 @@ type Request struct {
 	outgoing      *spool.Buffer // encoded; nil if the body goes as it came
 	digests       http.Header   // of outgoing
 	stream        *messageStream
-	redactHead    bool
+	redacting     bool
 
 	buffers  []*spool.Buffer
 	loaded   map[*spool.Buffer][]byte

@@ -43,8 +43,17 @@ func Message(data []byte, binary bool, to secrets.Destination, scanner *secrets.
 
 func redactMessage(data []byte, format secrets.Format, scanner *secrets.Scanner, isFinding func(secrets.Match) bool) []byte {
 	if len(data) > scanAtOnce {
-		var out bytes.Buffer
-		_ = scanner.Stream(&out, bytes.NewReader(data), format, isFinding) // memory neither fails to read nor to write
+		// Memory neither fails to read nor to write. The first pass spares a clean message its copy.
+		dirty := false
+		_ = scanner.Stream(io.Discard, bytes.NewReader(data), format, func(m secrets.Match) bool {
+			dirty = dirty || isFinding(m)
+			return false
+		})
+		if !dirty {
+			return data
+		}
+		out := bytes.NewBuffer(make([]byte, 0, len(data)))
+		_ = scanner.Stream(out, bytes.NewReader(data), format, isFinding)
 		return out.Bytes()
 	}
 	var found []secrets.Match

@@ -16,7 +16,7 @@ func (q *Request) Redact() error {
 	if q.Unredactable != "" {
 		return errors.New("the request cannot be redacted: " + q.Unredactable)
 	}
-	q.redactHead = len(q.Findings) > 0
+	q.redacting = len(q.Findings) > 0
 	if !q.bodyHasSecret {
 		return nil
 	}
@@ -34,7 +34,7 @@ func (q *Request) redactBody() error {
 		return nil
 	}
 	redacted := q.newBuffer()
-	if err := q.walkBody(redacted); err != nil {
+	if err := q.walkBody(redacted, q.decoded); err != nil {
 		return err
 	}
 	q.redacted = redacted
@@ -44,8 +44,8 @@ func (q *Request) redactBody() error {
 // Replaceable reports whether the body may be changed: no signature or foreign checksum covers it.
 func (q *Request) Replaceable() bool { return !q.signed && !q.hasForeignChecksum() && q.stream == nil }
 
-// Replace makes Outgoing send another body, given decoded. It is not scanned, so
-// call Redact first and make it from RedactedBody if the findings are to be redacted.
+// Replace makes Outgoing send another body, given decoded. After Redact it is
+// redacted too, so it may be an edit of either Body or RedactedBody.
 func (q *Request) Replace(decoded []byte) error {
 	if !q.Replaceable() {
 		return errors.New("the body cannot be replaced: it is signed, has a checksum or is a stream")
@@ -54,7 +54,14 @@ func (q *Request) Replace(decoded []byte) error {
 	if _, err := body.Write(decoded); err != nil {
 		return blame(ErrUnavailable, err)
 	}
-	return q.send(body)
+	if !q.redacting || !q.bodyHasSecret {
+		return q.send(body)
+	}
+	redacted := q.newBuffer()
+	if err := q.walkBody(redacted, body); err != nil {
+		return err
+	}
+	return q.send(redacted)
 }
 
 // send encodes a new body as the client encoded its own, and puts its digests right.
@@ -90,10 +97,10 @@ func (q *Request) Outgoing() *http.Request {
 	q.unload()
 	out := new(http.Request)
 	*out = *q.in
-	if q.redactHead || q.outgoing != nil {
+	if q.redacting || q.outgoing != nil {
 		out.Header, out.Trailer = q.in.Header.Clone(), q.in.Trailer.Clone()
 	}
-	if q.redactHead {
+	if q.redacting {
 		q.head.apply(out)
 	}
 	body := q.wire

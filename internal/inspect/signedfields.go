@@ -18,6 +18,7 @@ type signedFields struct {
 	// The last block that was looked at, since one block may hold many matches.
 	block       int
 	blockSigned bool
+	read        int64
 }
 
 const (
@@ -45,11 +46,18 @@ func (f *signedFields) inSignedBlock(m secrets.Match) bool {
 	if m.Object == f.block {
 		return f.blockSigned
 	}
+	// Blocks do not nest in real traffic, so only JSON made to waste time is read twice over.
+	if !strings.HasPrefix(m.Path, "messages[") || f.read > 2*f.source.Size() {
+		return false
+	}
 	var block struct {
 		Type, Signature string
 		Encrypted       string `json:"encrypted_content"`
 	}
-	err := json.NewDecoder(io.NewSectionReader(f.source, int64(m.Object), maxBlock)).Decode(&block)
+	source := &meter{Reader: io.NewSectionReader(f.source, int64(m.Object), maxBlock), limit: maxBlock}
+	decoder := json.NewDecoder(source)
+	err := decoder.Decode(&block)
+	f.read += cmp.Or(decoder.InputOffset(), source.n)
 	if strings.HasSuffix(m.Path, ".content") {
 		if block.Signature = cmp.Or(block.Signature, block.Encrypted); block.Type != "compaction" {
 			block.Signature = ""
@@ -57,7 +65,6 @@ func (f *signedFields) inSignedBlock(m secrets.Match) bool {
 	}
 	signature, errSignature := base64.StdEncoding.DecodeString(block.Signature)
 	f.block = m.Object
-	f.blockSigned = err == nil && errSignature == nil && len(signature) >= minSignature && secrets.IsBinary(signature) &&
-		strings.HasPrefix(m.Path, "messages[")
+	f.blockSigned = err == nil && errSignature == nil && len(signature) >= minSignature && secrets.IsBinary(signature)
 	return f.blockSigned
 }

@@ -43,7 +43,11 @@ func (s sequence) matchesAt(text []byte, at int) bool {
 func (s sequence) rarest() (offset int, frequency float64) {
 	frequencies := make([]float64, len(s))
 	for i, set := range s {
-		frequencies[i] = set.frequency()
+		if i > 0 && set == s[i-1] {
+			frequencies[i] = frequencies[i-1]
+		} else {
+			frequencies[i] = set.frequency()
+		}
 	}
 	frequency = 1
 	for i := range max(len(s)-gramLen+1, 1) {
@@ -281,40 +285,4 @@ func classBytes(ranges []rune) (set byteSet) {
 		}
 	}
 	return set
-}
-
-// extent returns the bytes that a match can hold, and the most of them.
-func extent(re *syntax.Regexp) (alphabet byteSet, longest int) {
-	for _, sub := range re.Sub {
-		set, n := extent(sub)
-		alphabet = alphabet.or(set)
-		if re.Op == syntax.OpAlternate {
-			longest = max(longest, n)
-		} else {
-			longest = min(longest+n, unbounded-1)
-		}
-	}
-	switch re.Op {
-	case syntax.OpLiteral:
-		for _, r := range re.Rune {
-			alphabet = alphabet.or(runeBytes(r, re.Flags))
-		}
-		longest = len(re.Rune)
-	case syntax.OpCharClass:
-		alphabet, longest = classBytes(re.Rune), 1
-	case syntax.OpAnyChar:
-		alphabet, longest = anyByte, 1
-	case syntax.OpAnyCharNotNL:
-		alphabet, longest = setOf("\n").inverse(), 1
-	case syntax.OpStar, syntax.OpPlus:
-		longest = unbounded - 1
-	case syntax.OpRepeat:
-		if longest = int(min(int64(longest)*int64(re.Max), unbounded-1)); re.Max < 0 {
-			longest = unbounded - 1
-		}
-	}
-	if len(re.Sub) == 0 && alphabet.meets(nonASCII) {
-		longest *= utf8.UTFMax
-	}
-	return alphabet, longest
 }

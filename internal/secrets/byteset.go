@@ -81,10 +81,19 @@ var (
 	oftenEscaped = rangeOf(0, 0x1f).or(nonASCII).or(setOf(`"\<>&'`))
 )
 
-// frequency guesses how often a byte of source code or prose is a member.
+// frequency guesses how often a byte of source code or prose is a member. Digits and
+// capitals come in runs, so a whole class tells less than its share of text suggests.
 func (s byteSet) frequency() (sum float64) {
-	for b := range s.members() {
-		sum += byteFrequency[b]
+	const classSize, classFrequency = 8, 0.25
+	size := 0
+	for i, word := range s {
+		size += bits.OnesCount64(word)
+		for ; word != 0; word &= word - 1 {
+			sum += byteFrequency[i<<6+bits.TrailingZeros64(word)]
+		}
+	}
+	if size >= classSize {
+		sum = max(sum, classFrequency)
 	}
 	return min(sum, 1)
 }

@@ -110,9 +110,8 @@ func (g gitleaksRule) anchorOnKeywords(r *rule) {
 	for _, keyword := range g.Keywords {
 		keywords = append(keywords, required(&syntax.Regexp{Op: syntax.OpLiteral, Flags: syntax.FoldCase, Rune: []rune(keyword)})...)
 	}
-	inRegex := func(keyword string) bool {
-		return strings.Contains(strings.ToLower(g.Regex.String()), strings.ToLower(keyword))
-	}
+	regex := strings.ToLower(strings.ReplaceAll(g.Regex.String(), `\`, ""))
+	inRegex := func(keyword string) bool { return strings.Contains(regex, strings.ToLower(keyword)) }
 	if len(keywords) > 0 && own.frequency() > rareEnough/100 && !slices.ContainsFunc(g.Keywords, inRegex) {
 		r.alphabet, r.longest = anyByte, min(r.longest, keywordReach)+keywordReach
 		r.anchorOn(keywords)

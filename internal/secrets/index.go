@@ -75,7 +75,7 @@ func layerAnchors(hidden byteSet) []anchor {
 
 const (
 	foldCase        = 0x20202020
-	maxGramVariants = 2048
+	maxGramVariants = 256
 )
 
 // A gramIndex finds any number of anchors with one hashed look-up a byte.

@@ -8,7 +8,8 @@ import (
 )
 
 const (
-	maxKeyLen    = 256
+	maxKeyLen    = 128
+	maxPathLen   = 256
 	maxPathDepth = 32
 )
 
@@ -81,8 +82,11 @@ func (c *jsonCursor) skipString(text []byte, to int) {
 
 func (c *jsonCursor) path() string {
 	var path []byte
-	for _, f := range c.frames[:min(c.depth, maxPathDepth)] {
-		switch {
+	frames := c.frames[:min(c.depth, maxPathDepth)]
+	for i := range frames {
+		switch f := &frames[i]; {
+		case len(path) > maxPathLen && i < len(frames)-1:
+			// The two ends of a long path say enough.
 		case f.isArray:
 			path = append(strconv.AppendInt(append(path, '['), int64(f.index), 10), ']')
 		case !f.wantKey:

@@ -51,7 +51,7 @@ var textStates = func() (table [256]uint64) {
 func nextText(chars []byte, at int, state uint64) (int, uint64) {
 	const firstBits, lastBits = 1 | 1<<32, 1<<19 | 1<<53
 	for ; at < len(chars); at++ {
-		if state = (state<<1 | firstBits) & textStates[chars[at]]; state&lastBits != 0 {
+		if state = (state*2 + firstBits) & textStates[chars[at]]; state&lastBits != 0 {
 			return at + 1, state
 		}
 	}

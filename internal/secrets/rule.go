@@ -26,6 +26,7 @@ type rule struct {
 	anchors  []anchor
 	alphabet byteSet // bytes that a match can hold
 	longest  int
+	needs    stretch
 	find     func(text []byte) []hit
 	// worthWindow, if set, is a quick test that spares most anchors a window.
 	worthWindow func(text []byte, anchorAt int) bool
@@ -51,6 +52,7 @@ func newRule(kind string, from origin, pattern string) *rule {
 		panic(err)
 	}
 	r.alphabet, r.longest = extent(re)
+	r.needs = longestStretch(re)
 	r.anchorOn(required(re))
 	return r
 }
@@ -134,6 +136,9 @@ func (r *rule) matchUnescaped(text []byte, cut edges, depth int) []Match {
 }
 
 func (r *rule) matchAsIs(text []byte, cut edges) (matches []Match) {
+	if !r.needs.occursIn(text) {
+		return nil
+	}
 	for _, h := range r.find(text) {
 		at := h.secret
 		if r.origin >= fromFile && (cut.left && at.lo == 0 || cut.right && at.hi == len(text)) {
