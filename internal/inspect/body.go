@@ -29,12 +29,17 @@ func (s section) format() secrets.Format {
 	head := s.sample(0, peekLen)
 	format := secrets.Sniff(head)
 	switch {
-	case format == secrets.Text && strings.HasSuffix(s.mediaType, "json") && bytes.HasPrefix(head, []byte(`"`)):
+	case format == secrets.Text && strings.HasSuffix(s.mediaType, "json") && mayStartJSON(head):
 		return secrets.JSON
 	case format == secrets.Text && s.mediaType == "application/x-www-form-urlencoded" && !bytes.ContainsAny(bytes.TrimSpace(head), " \n\x00"):
 		return secrets.Form // curl gives this type to anything, so the bytes have a say
 	}
 	return format
+}
+
+func mayStartJSON(head []byte) bool {
+	head = bytes.TrimSpace(head)
+	return len(head) == 0 || bytes.ContainsAny(head[:1], `{["`)
 }
 
 var binaryTypes = []string{"proto", "grpc", "msgpack", "cbor", "thrift", "avro", "bson", "x-git-", "x-tar", "eventstream"}

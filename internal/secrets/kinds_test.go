@@ -2,6 +2,8 @@ package secrets_test
 
 import (
 	"encoding/json"
+	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -9,6 +11,7 @@ import (
 
 	"aa-proxy/internal/secrets"
 	"aa-proxy/internal/secrets/secretstest"
+	"aa-proxy/internal/testenv"
 )
 
 const (
@@ -69,6 +72,18 @@ func TestEveryKindHasASampleAndANearMiss(t *testing.T) {
 	slices.Sort(covered)
 	if covered = slices.Compact(covered); !slices.Equal(covered, s.Kinds()) || len(covered) < 100 {
 		t.Errorf("kinds with samples: %v\nkinds: %v", covered, s.Kinds())
+	}
+}
+
+func TestDocsNameEveryKind(t *testing.T) {
+	page, err := os.ReadFile(filepath.Join(testenv.Root(t), "docs", "credentials.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, kind := range secrets.Default().Kinds() {
+		if !strings.Contains(string(page), "`"+kind+"`") {
+			t.Errorf("docs/credentials.md does not name %s", kind)
+		}
 	}
 }
 

@@ -151,6 +151,19 @@ func differing(a, b string) string {
 	return a[max(i-30, 0):min(i+50, len(a))]
 }
 
+func TestEverySecretAloneInEveryContainer(t *testing.T) {
+	for _, sample := range secretstest.All(5) {
+		for _, c := range containers {
+			for _, shift := range []string{"", " ", "  "} {
+				got, err := c.unwrap(secrets.Default().Scrub(c.wrap(shift + sample.Text)))
+				if err != nil || unpadded(got) != shift+sample.Redacted() {
+					t.Errorf("%s in %s: got %q, %v", sample.Kind, c.name, got, err)
+				}
+			}
+		}
+	}
+}
+
 func TestSecretFarFromTheEndOfBase64(t *testing.T) {
 	token, tail := secretstest.Make("GitHubPat"), strings.Repeat("more text\n", 5000)
 	for shift := range 3 {

@@ -17,8 +17,12 @@ import (
 // DefaultMaxMessage bounds a message, as sent and when inflated.
 const DefaultMaxMessage = 64 << 20
 
-// closeWait is how long the other end has to finish once one end has.
-const closeWait = 5 * time.Second
+const (
+	// closeWait is how long the other end, or a hook, has to finish once one end has.
+	closeWait = 5 * time.Second
+	// drainWait is how long a slow receiver has for the last message of an end that has finished.
+	drainWait = time.Minute
+)
 
 // Close codes from RFC 6455.
 const (
@@ -100,8 +104,9 @@ func Relay(ctx context.Context, client, server io.ReadWriteCloser, o Options) er
 		{r, Link{r.client, r.server}, o.FromClient, newReader(client, true, agreed, limit), make(chan event)},
 		{r, Link{r.server, r.client}, o.FromServer, newReader(server, false, agreed, limit), make(chan event)},
 	} {
-		all.Go(way.read)
-		all.Go(func() { way.deliver(hooks) })
+		ctx, cancelHook := context.WithCancel(hooks)
+		all.Go(func() { way.read(cancelHook) })
+		all.Go(func() { way.deliver(ctx) })
 	}
 	all.Wait()
 	return r.finish()
@@ -181,7 +186,8 @@ type event struct {
 	err  error
 }
 
-func (w *way) read() {
+func (w *way) read(cancelHook func()) {
+	defer cancelHook()
 	defer close(w.events)
 	for {
 		op, data, err := w.reader.next()
@@ -191,17 +197,19 @@ func (w *way) read() {
 			}
 			continue
 		}
-		last := err != nil || op == opClose
-		if last {
-			w.hangUpSoon()
+		if err == nil && op != opClose {
+			w.events <- event{op, data, nil}
+			continue
 		}
-		if w.events <- (event{op, data, err}); last {
-			if err != nil {
-				// Closing with bytes unread would reset the connection, and lose the close frame.
-				_, _ = io.Copy(io.Discard, w.reader.source)
-			}
-			return
+		hook, write := time.AfterFunc(closeWait, cancelHook), time.AfterFunc(drainWait, w.hangUp)
+		w.events <- event{op, data, err}
+		hook.Stop()
+		write.Stop()
+		if err != nil {
+			// Closing with bytes unread would reset the connection, and lose the close frame.
+			_, _ = io.Copy(io.Discard, w.reader.source)
 		}
+		return
 	}
 }
 
