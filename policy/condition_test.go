@@ -3,6 +3,7 @@ package policy_test
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -25,6 +26,7 @@ func TestConditionsOnTheCall(t *testing.T) {
 			call("Write", `{"file_path":"/etc/hosts"}`), shell(`{"filePath":"/tmp/../etc/x"}`), shell(`{"path":"//etc/x"}`), shell(`{"p\u0061th":"\/etc"}`),
 			shell(`{"paths":["/tmp/a","/etc/b"]}`), shell(`{"edits":[{"file_path":"/etc/x"}]}`), shell(`{"path":"/tmp","path":"/etc"}`),
 			shell(`{"workdir":"/","path":"etc/x"}`), shell(`{"uri":"file:///etc/x"}`), shell(`{"path":"/tm`),
+			shell(`{"paths":[` + strings.Repeat(`"a",`, 10_000) + `"a"]}`), shell(`{"cwd":"` + strings.Repeat("a", 4097) + `"}`),
 			call("apply_patch", "*** Begin Patch\n*** Add File: a\n+x\n*** Update File: /etc/x\n*** End Patch"),
 			shell(`{"command":["apply_patch","*** Begin Patch\n*** Delete File: /etc/x\n"]}`), shell(`{"diff":"--- /etc/x\t2026\n+++ /etc/x\n"}`),
 		}, actions{shell(`{"path":"/tmp/etc","content":"/etc"}`), shell("{}"), shell("")}},

@@ -111,7 +111,7 @@ func subscribe(notifier *fsnotify.Watcher, path string) (changed <-chan fsnotify
 	for stale := true; stale; {
 		select {
 		case <-notifier.Events:
-		case <-notifier.Errors:
+		case <-notifier.Errors: //nolint:errcheck // a lost notification costs nothing, as the files are compared next
 		case <-time.After(time.Millisecond):
 			stale = false
 		}

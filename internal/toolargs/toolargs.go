@@ -4,6 +4,7 @@ package toolargs
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/url"
 	"path"
 	"slices"
@@ -12,8 +13,13 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// maxDepth is how far below the top the usual names are looked for, as in edits[].file_path.
-const maxDepth = 6
+const (
+	// maxDepth is how far below the top the usual names are looked for, as in edits[].file_path.
+	maxDepth = 6
+	// Each path is joined to the working directory, so both are bounded.
+	maxPaths        = 10_000
+	maxFolderLength = 4096
+)
 
 // Operands are the values of the variables path, url, method and command.
 type Operands struct {
@@ -21,9 +27,6 @@ type Operands struct {
 
 	folders []string // working directories, against which relative paths are read
 }
-
-// ErrMalformed means that arguments begin as a JSON object but are not one.
-var ErrMalformed = errors.New("the arguments are not valid JSON")
 
 // Read finds the operands in a JSON object, or in free text, which is a patch or a command.
 func Read(args []byte) (Operands, error) {
@@ -38,11 +41,14 @@ func Read(args []byte) (Operands, error) {
 			o.addCommand(root)
 		}
 	case text[0] == '{':
-		return o, ErrMalformed
+		return o, errors.New("the arguments are not valid JSON")
 	case strings.HasPrefix(text, patchStart):
 		o.addPatch(text)
 	default:
 		o.addCommandLine(text)
+	}
+	if len(o.Paths) > maxPaths || slices.ContainsFunc(o.folders, func(folder string) bool { return len(folder) > maxFolderLength }) {
+		return Operands{}, fmt.Errorf("the arguments hold more than %d paths, or a working directory of more than %d bytes", maxPaths, maxFolderLength)
 	}
 	o.addPlainPaths()
 	return o, nil
