@@ -27,15 +27,19 @@ type Error struct {
 	Detail string
 	// Hint says what the operator could change, if anything.
 	Hint string
+
+	cause error
 }
 
 func (e *Error) Error() string { return string(e.Kind) + ": " + e.Detail }
+
+func (e *Error) Unwrap() error { return e.cause }
 
 func classify(err error) *Error {
 	if known, ok := errors.AsType[*Error](err); ok {
 		return known
 	}
-	failure := &Error{Kind: Broken, Detail: err.Error()}
+	failure := &Error{Kind: Broken, Detail: err.Error(), cause: err}
 	if invalid, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
 		failure.Kind, failure.Detail = BadCertificate, strings.TrimPrefix(invalid.Err.Error(), "x509: ")
 		if _, unknown := errors.AsType[x509.UnknownAuthorityError](err); unknown {

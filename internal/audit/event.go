@@ -84,6 +84,8 @@ type Event struct {
 	Detail      string `json:"detail,omitempty"`
 	Hint        string `json:"hint,omitempty"` // what would change the verdict
 	Uninspected bool   `json:"uninspected,omitempty"`
+	// Injected names the configured credentials that were swapped in.
+	Injected []string `json:"injected,omitempty"`
 
 	Findings []Finding `json:"findings,omitempty"`
 

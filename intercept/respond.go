@@ -1,0 +1,159 @@
+package intercept
+
+import (
+	"errors"
+	"io"
+	"maps"
+	"net/http"
+	"strings"
+	"sync"
+
+	"aa-proxy/internal/codec"
+	"aa-proxy/internal/llm"
+	"aa-proxy/internal/mcp"
+)
+
+const copyBufferSize = 16 << 10 // one TLS record
+
+var copyBuffers = sync.Pool{New: func() any { return new([copyBufferSize]byte) }}
+
+// respond passes a response to the client as it comes, through whatever must read it.
+func (t *transfer) respond(resp *http.Response) *refusal {
+	removeHopHeaders(resp.Header)
+	var err error
+	switch {
+	case t.call != nil:
+		err = t.passModelReply(resp)
+	case t.mcp != nil:
+		err = t.passMCPReply(resp)
+	default:
+		t.sendHead(t.w, resp)
+		err = pump(t.w, resp.Body)
+	}
+	if err == nil {
+		for name, values := range resp.Trailer {
+			t.w.Header()[http.TrailerPrefix+name] = values
+		}
+		return nil
+	}
+
+	refused := t.upstreamFailure(err)
+	unreadable := errors.Is(err, llm.ErrUnreadable) || errors.Is(err, mcp.ErrUnreadable)
+	switch {
+	case errors.Is(err, errClientGone) && t.ctx.Err() == nil:
+		panic(http.ErrAbortHandler)
+	case unreadable:
+		refused.reason, refused.stage, refused.eventType = "response cannot be inspected", stageInspection, ""
+	}
+	refused = t.record(refused)
+	switch {
+	case unreadable && (t.mcp != nil || isEventStream(resp)):
+		return answered // the client has been told inside the stream
+	case isGRPC(t.r):
+		refused.setGRPCStatus(t.w.Header(), http.TrailerPrefix)
+		return answered
+	}
+	// Only a cut connection tells the client that the body is not whole.
+	panic(http.ErrAbortHandler)
+}
+
+func isEventStream(resp *http.Response) bool {
+	return strings.Contains(resp.Header.Get("Content-Type"), "event")
+}
+
+func (t *transfer) sendHead(w http.ResponseWriter, resp *http.Response) {
+	header := w.Header()
+	header["Date"], header["Content-Type"] = nil, nil // or net/http would make them up
+	maps.Copy(header, resp.Header)
+	for name := range resp.Trailer {
+		header.Add("Trailer", name)
+	}
+	if len(resp.Trailer) > 0 && t.r.ProtoMajor == 1 {
+		delete(header, "Content-Length") // trailers need chunks
+	}
+	w.WriteHeader(resp.StatusCode)
+	// A short body is about to follow, and can share a packet with its headers.
+	if resp.ContentLength < 0 && resp.Body != http.NoBody || resp.ContentLength > copyBufferSize {
+		w.(http.Flusher).Flush()
+	}
+}
+
+// pump writes each piece of a body as soon as it has been read.
+func pump(to io.Writer, from io.Reader) error {
+	buffer := copyBuffers.Get().(*[copyBufferSize]byte)
+	defer copyBuffers.Put(buffer)
+	_, err := io.CopyBuffer(to, struct{ io.Reader }{from}, buffer[:])
+	return err
+}
+
+// pumpDecoded is pump for a body in a content encoding.
+func pumpDecoded(to io.Writer, from io.Reader, encoding string) error {
+	if codec.IsIdentity(encoding) {
+		return pump(to, from)
+	}
+	decoded, err := codec.NewReader(encoding, from)
+	if err != nil {
+		return err
+	}
+	defer decoded.Close()
+	return pump(to, decoded)
+}
+
+func contentEncoding(resp *http.Response) string {
+	return strings.Join(resp.Header["Content-Encoding"], ",")
+}
+
+// passModelReply meters an LLM response and judges its tool calls. However it ends, the call is settled.
+func (t *transfer) passModelReply(resp *http.Response) (err error) {
+	encoding, client := contentEncoding(resp), &switchWriter{t.w}
+	reply := t.call.NewReply(client, resp.StatusCode, resp.Header, t.replyTools())
+	defer func() { t.settle(reply.Bill(), resp.StatusCode, t.outcomeOf(err)) }()
+
+	if reply.Rewrites() {
+		resp.Header.Del("Content-Length")
+		resp.Header.Del("Content-Encoding")
+	}
+	t.sendHead(t.w, resp)
+	if reply.Rewrites() || codec.IsIdentity(encoding) {
+		if err := pumpDecoded(reply, resp.Body, encoding); err != nil {
+			return err
+		}
+		return reply.Close()
+	}
+	// The client gets the encoded bytes untouched, each before the meter decodes it.
+	client.Writer = io.Discard
+	passing := &tee{from: resp.Body, to: t.w}
+	if pumpDecoded(reply, passing, encoding) == nil {
+		_ = reply.Close() // with nothing held, it has nothing to fail at
+	}
+	return pump(io.Discard, passing)
+}
+
+type switchWriter struct{ io.Writer }
+
+// A tee writes what it reads, and keeps giving its first error, which a decoder might swallow.
+type tee struct {
+	from io.Reader
+	to   io.Writer
+	err  error
+}
+
+func (t *tee) Read(p []byte) (n int, _ error) {
+	if t.err == nil {
+		n, t.err = io.TeeReader(t.from, t.to).Read(p)
+	}
+	return n, t.err
+}
+
+func (t *transfer) passMCPReply(resp *http.Response) error {
+	encoding := contentEncoding(resp)
+	if !codec.IsIdentity(encoding) {
+		resp.Header.Del("Content-Length")
+		resp.Header.Del("Content-Encoding")
+	}
+	t.sendHead(t.mcp, resp)
+	if err := pumpDecoded(t.mcp, resp.Body, encoding); err != nil {
+		return err
+	}
+	return t.mcp.Close()
+}
