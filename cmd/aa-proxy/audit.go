@@ -40,6 +40,16 @@ func (f *filterFlags) add(cmd *cobra.Command) {
 	completeWith(cmd, "event-type", audit.Types...)
 }
 
+// withTrail opens the trail, and first turns the agent that the filter names into its id.
+func (f *filterFlags) withTrail(cmd *cobra.Command, state *stateFlags, use func(*audit.Trail) error) error {
+	return state.withStore(cmd.Context(), func(s *store.Store) (err error) {
+		if f.AgentID, err = agentID(cmd, s, f.AgentID); err != nil {
+			return err
+		}
+		return use(audit.NewTrail(s))
+	})
+}
+
 func canonicalGlob(text string) (string, error) {
 	glob, err := egress.ParseGlob(text)
 	return glob.String(), err
@@ -55,9 +65,9 @@ func auditListCommand() *cobra.Command {
 		Example: "  aa-proxy audit list --verdict block --since 24h",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return state.withStore(cmd.Context(), func(s *store.Store) error {
+			return filter.withTrail(cmd, &state, func(trail *audit.Trail) error {
 				out := listing.NewWriter(cmd.OutOrStdout(), list.format, audit.Columns)
-				if _, err := audit.NewTrail(s).Each(cmd.Context(), filter.Filter, int(list.limit), out.Write); err != nil {
+				if _, err := trail.Each(cmd.Context(), filter.Filter, int(list.limit), out.Write); err != nil {
 					return err
 				}
 				return out.Close()
@@ -82,8 +92,8 @@ func auditTailCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 			defer stop()
-			return state.withStore(ctx, func(s *store.Store) error {
-				trail, out := audit.NewTrail(s), listing.NewWriter(cmd.OutOrStdout(), list.format, audit.Columns)
+			return filter.withTrail(cmd, &state, func(trail *audit.Trail) error {
+				out := listing.NewWriter(cmd.OutOrStdout(), list.format, audit.Columns)
 				end, err := trail.Each(ctx, filter.Filter, int(list.limit), out.Write)
 				if err = errors.Join(err, out.Flush()); err == nil {
 					err = trail.Follow(ctx, filter.Filter, end, func(e *audit.Event) error { return errors.Join(out.Write(e), out.Flush()) })

@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"aa-proxy/internal/child"
 )
 
 // version is set by the linker in release builds.
@@ -26,6 +28,7 @@ type exitCode int
 func (c exitCode) Error() string { return fmt.Sprint("exit status ", int(c)) }
 
 func main() {
+	child.ActAsInit()
 	root := &cobra.Command{
 		Use:           "aa-proxy",
 		Short:         "An egress proxy for AI agents: it decrypts, enforces a policy, and records every decision",

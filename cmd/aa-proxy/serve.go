@@ -1,7 +1,167 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/signal"
+	"runtime"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"aa-proxy/internal/clientenv"
+	"aa-proxy/internal/daemon"
+)
 
 func proxyCommands() []*cobra.Command {
-	return []*cobra.Command{envCommand(), caCommand()}
+	return []*cobra.Command{serveCommand(), runCommand(), envCommand(), demoCommand(), scanCommand(), caCommand()}
+}
+
+// A port is a listener and the flag that places it.
+type port struct {
+	flag     string
+	door     daemon.Door // nil for the admin port
+	address  string
+	listener net.Listener
+}
+
+type serveFlags struct {
+	proxyFlags
+	http, admin, socks, transparent port
+	trustDir                        string
+	drainTimeout                    time.Duration
+}
+
+func serveCommand() *cobra.Command {
+	f := serveFlags{
+		http:        port{flag: "listen", door: daemon.HTTP},
+		admin:       port{flag: "admin-listen"},
+		socks:       port{flag: "socks-listen", door: daemon.SOCKS5},
+		transparent: port{flag: "transparent-listen", door: daemon.Transparent},
+	}
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Run the proxy, the admin API and the console",
+		Long:  "Run the proxy, the admin API and the console.\n\nSIGHUP reloads the policy. SIGTERM or Ctrl-C drains, and a second one stops at once.",
+		Args:  cobra.NoArgs,
+		RunE:  func(cmd *cobra.Command, _ []string) error { return f.serve(cmd) },
+	}
+	f.add(cmd)
+	flags := cmd.Flags()
+	flags.StringVar(&f.http.address, f.http.flag, defaultListen, "the proxy's `address`")
+	flags.StringVar(&f.admin.address, f.admin.flag, "127.0.0.1:8900", "the `address` of the admin API and the console")
+	flags.StringVar(&f.socks.address, f.socks.flag, "", "an `address` for SOCKS5 clients")
+	flags.StringVar(&f.transparent.address, f.transparent.flag, "", "an `address` for traffic that nftables redirects")
+	flags.Var(listFlag(&f.opts.Sources, parseSource), "source-agent", "take callers with no token from CIDR to be AGENT: `CIDR=AGENT`; repeatable")
+	flags.StringVar(&f.trustDir, "trust-dir", "", "also write the trust bundles, which hold no secret, to this `folder`")
+	addTimeoutFlag(cmd, &f.drainTimeout, "drain-timeout", "30s", "for requests to finish when stopping")
+	markPaths(cmd, "trust-dir")
+	return cmd
+}
+
+func parseSource(text string) (daemon.Source, error) {
+	addresses, agent, ok := strings.Cut(text, "=")
+	if !ok {
+		return daemon.Source{}, errors.New("use CIDR=AGENT, as in 10.0.0.2=coder")
+	}
+	prefix, err := parseRange(strings.TrimSpace(addresses))
+	return daemon.Source{Range: prefix, Agent: strings.TrimSpace(agent)}, err
+}
+
+func (f *serveFlags) serve(cmd *cobra.Command) error {
+	signals := make(chan os.Signal, 2)
+	signal.Notify(signals, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	// A reader of the log that goes away must not take the agents' traffic with it.
+	signal.Ignore(syscall.SIGPIPE)
+	if f.transparent.address != "" && runtime.GOOS != "linux" {
+		return errors.New("--transparent-listen needs Linux")
+	}
+	opts, err := f.options(cmd, cmd.ErrOrStderr())
+	if err != nil {
+		return err
+	}
+	if f.trustDir != "" {
+		if _, err := clientenv.WriteTrust(f.trustDir, opts.CA.PEM()); err != nil {
+			return err
+		}
+	}
+	ports := []*port{&f.http, &f.admin, &f.socks, &f.transparent}
+	opts.Local = f.http.isLocal() && f.socks.isLocal() && f.transparent.isLocal()
+	proxy, err := daemon.Start(cmd.Context(), opts)
+	if err != nil {
+		return err
+	}
+	if err = f.listen(proxy, ports); err == nil {
+		announce(opts, ports)
+		err = waitForStop(proxy, signals)
+		opts.Log.Info().Msg("stopping")
+	}
+
+	ctx, cancel := context.WithTimeout(cmd.Context(), f.drainTimeout)
+	defer cancel()
+	go func() {
+		_ = waitForStop(proxy, signals)
+		cancel()
+	}()
+	return errors.Join(err, proxy.Stop(ctx))
+}
+
+func (p *port) isLocal() bool {
+	addr, err := net.ResolveTCPAddr("tcp", p.address)
+	return p.address == "" || err == nil && addr.IP.IsLoopback()
+}
+
+// listen opens every port before it serves any, so that the guard knows them all.
+func (f *serveFlags) listen(proxy *daemon.Daemon, ports []*port) (err error) {
+	for _, p := range ports {
+		if p.address == "" {
+			continue
+		}
+		if p.listener, err = net.Listen("tcp", p.address); errors.Is(err, syscall.EADDRINUSE) {
+			return fmt.Errorf("%s is in use; stop what holds it, or choose another --%s", p.address, p.flag)
+		} else if err != nil {
+			return fmt.Errorf("--%s: %w", p.flag, err)
+		}
+		proxy.Protect(p.listener)
+	}
+	for _, p := range ports {
+		switch {
+		case p.listener == nil:
+		case p.door == nil:
+			proxy.ServeAdmin(p.listener)
+		default:
+			proxy.Serve(p.door, p.listener)
+		}
+	}
+	return nil
+}
+
+func announce(opts daemon.Options, ports []*port) {
+	// With no level, so that --log-level does not hide where the proxy listens.
+	line := opts.Log.Log().Str("level", "info").Str("version", buildVersion()).Str("ca", opts.CA.Path())
+	for _, p := range ports {
+		if p.listener != nil {
+			line.Stringer(strings.ReplaceAll(p.flag, "-", "_"), p.listener.Addr())
+		}
+	}
+	line.Msg("ready; `aa-proxy env` prints what an agent needs")
+}
+
+func waitForStop(proxy *daemon.Daemon, signals <-chan os.Signal) error {
+	for {
+		select {
+		case err := <-proxy.Failed():
+			return err
+		case s := <-signals:
+			if s != syscall.SIGHUP {
+				return nil
+			}
+			proxy.Reload()
+		}
+	}
 }

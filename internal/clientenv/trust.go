@@ -49,6 +49,9 @@ func WriteTrust(dir string, caPEM []byte) (Trust, error) {
 	}
 	javaStore, err := pkcs12.Passwordless.EncodeTrustStoreEntries(entries, "")
 	if err == nil {
+		err = os.MkdirAll(dir, 0o755)
+	}
+	if err == nil {
 		err = statedir.Replace(trust.JavaStore, 0o644, javaStore)
 	}
 	if err == nil {

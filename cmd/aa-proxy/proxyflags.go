@@ -1,0 +1,168 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"net/url"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+
+	"aa-proxy/egress"
+	"aa-proxy/intercept"
+	"aa-proxy/internal/daemon"
+	"aa-proxy/internal/inject"
+	"aa-proxy/internal/logging"
+	"aa-proxy/internal/pemfile"
+	"aa-proxy/internal/store"
+	"aa-proxy/internal/yamlfile"
+)
+
+// proxyFlags are what serve and run have in common.
+type proxyFlags struct {
+	opts          daemon.Options
+	state         stateFlags
+	ca            caFlags
+	upstreamCAs   []string
+	upstreamProxy string
+	fsync         bool
+	logFile       string
+	logFormat     logging.Format
+	logLevel      string
+}
+
+func (f *proxyFlags) add(cmd *cobra.Command) {
+	flags, opts := cmd.Flags(), &f.opts
+	f.state.add(cmd)
+	f.ca.add(cmd)
+	flags.BoolVar(&f.fsync, "fsync", false, "sync SQLite on every commit, so that events also survive a power cut")
+	flags.StringVar(&opts.PolicyPath, "policy", "", "policy `file`, or folder for a cascade (default: allow any public host, and redact)")
+	flags.StringVar(&opts.PricesPath, "prices", "", "`file` of model prices that add to and override the built-in ones")
+	flags.BoolVar(&opts.AllowAnonymous, "allow-anonymous", false, "serve callers with no token, even when agents are registered")
+
+	flags.Var(listFlag(&opts.Egress.Routes, egress.ParseRoute), "connect-to", "dial ADDR for matching hosts, keeping their name: `GLOB=ADDR`; repeatable")
+	flags.Var(listFlag(&opts.Egress.AllowPrivate, parseRange), "allow-private", "a loopback or private `CIDR` that hosts may resolve to; repeatable")
+	flags.Var(listFlag(&opts.Passthrough, intercept.ParsePassthrough), "passthrough", "relay `GLOB[:PORT]` without decrypting it; repeatable")
+	flags.StringArrayVar(&f.upstreamCAs, "upstream-ca", nil, "PEM `file` of roots to trust upstream, besides the system's; repeatable")
+	flags.StringVar(&f.upstreamProxy, "upstream-proxy", "", "`URL` of an http, https or socks5 proxy to go through")
+
+	addScannerFlags(cmd, &opts.Secrets)
+	flags.Var(parsedFlag(&opts.Limits.MaxBody, parseSize), "max-body", "the largest request body, as sent or decoded, as a `size` (default 1GiB)")
+	flags.Var(parsedFlag(&opts.Limits.Memory, parseSize), "body-memory", "the `size` of memory for all request bodies; the rest wait on disk, encrypted (default 64MiB)")
+	addTimeoutFlag(cmd, &opts.HeaderTimeout, "header-timeout", "30s", "for a client's handshake and headers")
+	addTimeoutFlag(cmd, &opts.StallTimeout, "stall-timeout", "5m", "for a client that stops sending its body or reading the response")
+	addTimeoutFlag(cmd, &opts.Egress.HeaderTimeout, "upstream-timeout", "30m", "for the upstream's response headers; a body has no deadline")
+
+	flags.StringVar(&opts.Webhook.URL, "webhook-url", "", "`URL` to tell of approvals, blocks and budget alerts; Slack's incoming webhooks work")
+	flags.StringVar(&opts.Webhook.Secret, "webhook-secret", "", "`secret` with which to sign each delivery")
+	flags.StringVar(&f.logFile, "log-file", "", "append the log to this `file`")
+	f.logLevel = "info"
+	levels := []string{"info", "warn", "error"}
+	flags.Var(parsedFlag(&f.logLevel, oneOf(levels)), "log-level", "the lowest `level` to log: info, warn for only blocks and alerts, or error (default info)")
+	flags.Var(parsedFlag(&f.logFormat, oneOf(logging.Formats)), "log-format", "the log's `format`: json, text, or auto for text on a terminal (default auto)")
+	completeWith(cmd, "log-level", levels...)
+	completeWith(cmd, "log-format", logging.Formats...)
+	markPaths(cmd, "policy", "prices", "upstream-ca", "log-file")
+}
+
+func addTimeoutFlag(cmd *cobra.Command, into *time.Duration, name, byDefault, usage string) {
+	value := parsedFlag(into, func(text string) (time.Duration, error) {
+		if timeout, err := time.ParseDuration(text); err == nil && timeout > 0 {
+			return timeout, nil
+		}
+		return 0, errors.New("use a duration such as 30s or 5m")
+	})
+	cobra.CheckErr(value.Set(byDefault))
+	cmd.Flags().Var(value, name, "the longest `wait` "+usage)
+}
+
+// options finishes the settings: it reads the files that the flags name, and makes
+// the state folder and the CA. The log goes to logTo unless --log-file is set.
+func (f *proxyFlags) options(cmd *cobra.Command, logTo io.Writer) (opts daemon.Options, err error) {
+	opts = f.opts
+	// Parsed here and not as a flag, whose error would quote the password.
+	if opts.Egress.Proxy, err = parseProxy(f.upstreamProxy); err != nil {
+		return opts, usagef("--upstream-proxy: %w", err)
+	}
+	for _, path := range f.upstreamCAs {
+		roots, err := pemfile.Certificates(path)
+		if err != nil {
+			return opts, fmt.Errorf("--upstream-ca: %w", err)
+		}
+		opts.Egress.Roots = append(opts.Egress.Roots, roots...)
+	}
+	if opts.PolicyOptions, err = policyOptions(cmd); err != nil {
+		return opts, err
+	}
+	if opts.Bindings, err = credentialBindings(configOf(cmd)); err != nil {
+		return opts, err
+	}
+	opts.Store = store.Options{URL: f.state.store, Fsync: f.fsync}
+	if opts.CA, opts.Store.Dir, err = f.ca.load(f.state.dir); err != nil {
+		return opts, err
+	}
+	if f.logFile != "" { // it stays open until the process ends
+		if logTo, err = os.OpenFile(f.logFile, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600); err != nil {
+			return opts, fmt.Errorf("--log-file: %w", err)
+		}
+	}
+	level, err := zerolog.ParseLevel(f.logLevel)
+	opts.Log = logging.New(logTo, f.logFormat, level)
+	return opts, err
+}
+
+func parseRange(text string) (netip.Prefix, error) {
+	if addr, err := netip.ParseAddr(text); err == nil {
+		return addr.Prefix(addr.BitLen())
+	}
+	prefix, err := netip.ParsePrefix(text)
+	if err != nil {
+		return prefix, errors.New("use an address, or a range such as 10.0.0.0/8")
+	}
+	return prefix.Masked(), nil
+}
+
+func parseProxy(text string) (*url.URL, error) {
+	if text == "" {
+		return nil, nil
+	}
+	if !strings.Contains(text, "://") {
+		text = "http://" + text
+	}
+	proxy, err := url.Parse(text)
+	if err != nil || proxy.Hostname() == "" || !slices.Contains([]string{"http", "https", "socks5", "socks5h"}, proxy.Scheme) {
+		return nil, errors.New("use an http, https or socks5 URL, such as http://USER:PASSWORD@proxy.example.com:3128")
+	}
+	return proxy, nil
+}
+
+// credentialBindings reads the config file's list of keys to inject.
+func credentialBindings(config *configFile) (bindings []inject.Binding, _ error) {
+	for _, item := range config.keys["credentials"].List() {
+		fields := item.Fields("name", "env", "file", "hosts", "agents", "placeholder", "exclusive")
+		var b inject.Binding
+		b.Name, _ = fields.Require("name").Text()
+		b.Env, _ = fields.Get("env").Text()
+		b.File, _ = fields.Get("file").Text()
+		b.File = config.path(b.File)
+		b.Placeholder, _ = fields.Get("placeholder").Text()
+		b.Exclusive, _ = fields.Get("exclusive").Bool()
+		b.Hosts, b.Agents = texts(fields.Require("hosts")), texts(fields.Get("agents"))
+		bindings = append(bindings, b)
+	}
+	return bindings, config.err()
+}
+
+func texts(list yamlfile.Value) (all []string) {
+	for _, item := range list.List() {
+		text, _ := item.Text()
+		all = append(all, text)
+	}
+	return all
+}

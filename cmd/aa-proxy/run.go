@@ -1,0 +1,143 @@
+package main
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"net/url"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"aa-proxy/internal/child"
+	"aa-proxy/internal/clientenv"
+	"aa-proxy/internal/daemon"
+	"aa-proxy/internal/secrets"
+	"aa-proxy/internal/summary"
+)
+
+const (
+	// isolatedPort is the proxy's port inside the sandbox, where all are free.
+	isolatedPort = 8899
+	// afterExit is how long what the command left running may finish its requests.
+	afterExit = time.Second
+)
+
+var loopback = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")}
+
+type runFlags struct {
+	proxyFlags
+	agent          string
+	isolate, quiet bool
+}
+
+func runCommand() *cobra.Command {
+	var f runFlags
+	cmd := &cobra.Command{
+		Use:     "run [flags] -- COMMAND [ARG...]",
+		Short:   "Run a command behind a private proxy, with the same stdio, signals and exit code",
+		Example: "  aa-proxy run -- claude\n  aa-proxy run --policy policy.yaml --agent coder --isolate -- python agent.py",
+		Args:    cobra.MinimumNArgs(1),
+		RunE:    f.run,
+	}
+	f.add(cmd)
+	cmd.Flags().SetInterspersed(false)
+	cmd.Flags().StringVar(&f.agent, "agent", "", "act as this registered `agent`, by id, name or username")
+	cmd.Flags().BoolVar(&f.isolate, "isolate", false, "on Linux, leave the command no network but the proxy, and hide the proxy's secrets from it")
+	cmd.Flags().BoolVarP(&f.quiet, "quiet", "q", false, "print no summary")
+	return cmd
+}
+
+func (f *runFlags) run(cmd *cobra.Command, argv []string) error {
+	opts, err := f.options(cmd, io.Discard)
+	if err != nil {
+		return err
+	}
+	tally := new(summary.Tally)
+	opts.Observer, opts.Log.Logger = tally.Observe, opts.Log.Hook(tally)
+	opts.Sole, opts.FixedPolicy = &daemon.Sole{Agent: f.agent}, f.isolate
+	opts.Secrets.Known = secrets.FromEnvironment(os.Environ())
+	if !f.isolate {
+		opts.Egress.AllowPrivate = append(opts.Egress.AllowPrivate, loopback...)
+		// Other users of the machine can reach the port, and must not get an identity or a key from it.
+		if f.agent != "" || len(opts.Bindings) > 0 {
+			opts.Sole.Token = rand.Text()
+		}
+	}
+	proxy, err := daemon.Start(cmd.Context(), opts)
+	if err != nil {
+		return err
+	}
+	code, err := f.runBehind(cmd, proxy, opts, argv)
+	ctx, cancel := context.WithTimeout(cmd.Context(), afterExit)
+	defer cancel()
+	if err = errors.Join(err, proxy.Stop(ctx)); err != nil {
+		if failure, ok := errors.AsType[*child.StartError](err); ok {
+			cmd.PrintErrln("aa-proxy:", err)
+			return exitCode(failure.Code)
+		}
+		return err
+	}
+	if !f.quiet {
+		cmd.PrintErr(tally)
+	}
+	return exitCode(code)
+}
+
+func (f *runFlags) runBehind(cmd *cobra.Command, proxy *daemon.Daemon, opts daemon.Options, argv []string) (code int, err error) {
+	trustDir := opts.Store.Dir
+	if f.isolate { // the state folder will be hidden
+		if trustDir, err = os.MkdirTemp("", "aa-proxy-trust-"); err != nil {
+			return 0, err
+		}
+		defer os.RemoveAll(trustDir)
+	}
+	trust, err := clientenv.WriteTrust(trustDir, opts.CA.PEM())
+	if err != nil {
+		return 0, err
+	}
+	environ := func(address string) []string {
+		proxyURL := &url.URL{Scheme: "http", Host: address}
+		if opts.Sole.Token != "" {
+			proxyURL.User = url.UserPassword("run", opts.Sole.Token)
+		}
+		return clientenv.Apply(proxy.Environ(withoutOwnSettings(os.Environ())), clientenv.Vars(proxyURL, trust))
+	}
+
+	var process *child.Process
+	var listener net.Listener
+	if f.isolate {
+		process, listener, err = child.StartIsolated(argv, environ(fmt.Sprint("127.0.0.1:", isolatedPort)), f.secretPaths(cmd, opts), isolatedPort)
+	} else if listener, err = net.Listen("tcp", "127.0.0.1:0"); err == nil {
+		proxy.Protect(listener)
+		process, err = child.Start(argv, environ(listener.Addr().String()))
+	}
+	if err != nil {
+		return 0, err
+	}
+	proxy.Serve(daemon.HTTP, listener)
+	return process.Wait(), nil
+}
+
+// withoutOwnSettings keeps such things as the store's password from the command.
+func withoutOwnSettings(environ []string) []string {
+	return slices.DeleteFunc(environ, func(entry string) bool { return strings.HasPrefix(entry, "AA_PROXY_") })
+}
+
+func (f *runFlags) secretPaths(cmd *cobra.Command, opts daemon.Options) []string {
+	paths := []string{f.ca.key, f.logFile, cmd.Flag("config").Value.String(), opts.Store.Dir}
+	if database, ok := strings.CutPrefix(opts.Store.URL, "sqlite:"); ok {
+		paths = append(paths, database, database+"-wal", database+"-shm")
+	}
+	for _, binding := range opts.Bindings {
+		paths = append(paths, binding.File)
+	}
+	return paths
+}

@@ -1,0 +1,100 @@
+package main
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"regexp"
+
+	"github.com/spf13/cobra"
+
+	"aa-proxy/internal/safetext"
+	"aa-proxy/internal/secrets"
+	"aa-proxy/policy"
+)
+
+func addScannerFlags(cmd *cobra.Command, opts *secrets.Options) {
+	flags := cmd.Flags()
+	flags.StringArrayVar(&opts.RuleFiles, "secret-rules", nil, "a gitleaks TOML `file` of more rules; repeatable")
+	flags.StringSliceVar(&opts.Waived, "waive", nil, "the `fingerprint` of a false alarm to let through; repeatable")
+	flags.StringSliceVar(&opts.Homes, "credential-home", nil, "let a kind of credential, or * for any, authenticate at more hosts: `KIND=GLOB`; repeatable")
+	markPaths(cmd, "secret-rules")
+}
+
+func scanCommand() *cobra.Command {
+	var opts secrets.Options
+	var policyPath string
+	cmd := &cobra.Command{
+		Use:     "scan [FILE...]",
+		Short:   "Redact credentials from files or standard input",
+		Long:    "Write files or standard input to standard output with credentials redacted.\nFindings go to standard error, and make the exit code 1.",
+		Example: "  git diff | aa-proxy scan > /dev/null",
+		RunE: func(cmd *cobra.Command, files []string) error {
+			scanner, err := newScanner(cmd, opts, policyPath)
+			if err != nil {
+				return err
+			}
+			if len(files) == 0 {
+				files = []string{"-"}
+			}
+			out, clean := bufio.NewWriter(cmd.OutOrStdout()), true
+			for _, file := range files {
+				err = errors.Join(err, scanFile(cmd, scanner, out, file, func() { clean = false }))
+			}
+			if err = errors.Join(err, out.Flush()); err == nil && !clean {
+				return exitCode(1)
+			}
+			return err
+		},
+	}
+	addScannerFlags(cmd, &opts)
+	cmd.Flags().StringVar(&policyPath, "policy", "", "also match the sensitive_patterns of this policy `file` or folder's global documents")
+	markPaths(cmd, "policy")
+	return cmd
+}
+
+func newScanner(cmd *cobra.Command, opts secrets.Options, policyPath string) (*secrets.Scanner, error) {
+	scanner, err := secrets.New(opts)
+	if err != nil {
+		return nil, err
+	}
+	for _, warning := range scanner.Warnings() {
+		cmd.PrintErrln("warning:", warning)
+	}
+	if policyPath == "" {
+		return scanner, nil
+	}
+	loaded, err := policy.Load(policyPath, policy.Options{})
+	if err != nil {
+		return nil, fmt.Errorf("cannot use the policy %s:\n%w", policyPath, err)
+	}
+	var patterns []*regexp.Regexp
+	for _, pattern := range loaded.For(nil).Credentials().Patterns {
+		patterns = append(patterns, regexp.MustCompile(pattern))
+	}
+	return scanner.WithPatterns(patterns), nil
+}
+
+func scanFile(cmd *cobra.Command, scanner *secrets.Scanner, out io.Writer, name string, found func()) error {
+	source := cmd.InOrStdin()
+	if name != "-" {
+		file, err := os.Open(name)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		source = file
+	}
+	in := bufio.NewReader(source)
+	start, err := in.Peek(512)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	return scanner.Stream(out, in, secrets.Sniff(start), func(m secrets.Match) bool {
+		found()
+		cmd.PrintErrf("%s: %s at byte %d, fingerprint %s\n", safetext.Line(name), m.Kind, m.Start, m.Fingerprint)
+		return true
+	})
+}

@@ -1,0 +1,45 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"aa-proxy/intercept"
+	"aa-proxy/internal/registry"
+)
+
+// resolveCallers turns the agents that the options name into ids, which a rename leaves alone.
+func (d *Daemon) resolveCallers(ctx context.Context) (intercept.Callers, error) {
+	callers := intercept.Callers{AllowAnonymous: d.opts.AllowAnonymous, Local: d.opts.Local}
+	agents := d.parts.Registry
+	for _, source := range d.opts.Sources {
+		agent, err := registry.Find(ctx, d.store, source.Agent)
+		if err != nil {
+			return callers, fmt.Errorf("--source-agent: %w", err)
+		}
+		callers.Sources = append(callers.Sources, intercept.Source{Range: source.Range, AgentID: agent.ID})
+	}
+	switch sole := d.opts.Sole; {
+	case sole == nil:
+		if !callers.AllowAnonymous && !callers.Local && agents.IsEmpty() {
+			d.opts.Log.Warn().Msg("the proxy listens beyond loopback and no agent is registered, so every caller is refused; use `aa-proxy agent add`, or --allow-anonymous")
+		}
+	case sole.Agent != "":
+		agent, err := registry.Find(ctx, d.store, sole.Agent)
+		if err != nil {
+			return callers, fmt.Errorf("--agent: %w", err)
+		}
+		callers.Sole, d.soleName = &intercept.SoleCaller{AgentID: agent.ID, Token: sole.Token}, agent.Username
+	case !callers.AllowAnonymous && !agents.IsEmpty():
+		return callers, errors.New("agents are registered, so say which this is with --agent, or pass --allow-anonymous")
+	default:
+		callers.Sole, d.soleName = &intercept.SoleCaller{Token: sole.Token}, registry.AnonymousID
+	}
+	return callers, nil
+}
+
+// Environ returns the environment for a private proxy's command: placeholders where real keys were.
+func (d *Daemon) Environ(environ []string) []string {
+	return d.parts.Injector.Environ(environ, d.soleName)
+}

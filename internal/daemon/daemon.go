@@ -1,0 +1,191 @@
+// Package daemon puts the parts of a proxy together, and owns their goroutines.
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"net"
+	"net/http"
+	"os"
+	"strings"
+	"sync"
+
+	"aa-proxy/egress"
+	"aa-proxy/intercept"
+	"aa-proxy/internal/approval"
+	"aa-proxy/internal/audit"
+	"aa-proxy/internal/inject"
+	"aa-proxy/internal/inspect"
+	"aa-proxy/internal/ledger"
+	"aa-proxy/internal/prices"
+	"aa-proxy/internal/ratelimit"
+	"aa-proxy/internal/registry"
+	"aa-proxy/internal/safetext"
+	"aa-proxy/internal/secrets"
+	"aa-proxy/internal/store"
+	"aa-proxy/internal/webhook"
+	"aa-proxy/mitm"
+	"aa-proxy/policy"
+)
+
+// A Daemon is a proxy that is ready for listeners.
+type Daemon struct {
+	opts    Options
+	parts   intercept.Config
+	store   *store.Store
+	watcher *policy.Watcher // nil for the built-in policy
+	webhook *webhook.Sender // nil if there is none
+	proxy   *mitm.Server
+	admin   *http.Server // nil if there is no admin port
+	// soleName is the username of a private proxy's caller.
+	soleName string
+
+	failed         chan error
+	stopBackground context.CancelFunc
+	background     sync.WaitGroup
+}
+
+// Start reads every file and opens the store, so that a bad one is known before any port opens.
+func Start(ctx context.Context, opts Options) (*Daemon, error) {
+	d := &Daemon{opts: opts, failed: make(chan error, 1)}
+	d.parts = intercept.Config{Log: opts.Log.Logger, Passthrough: opts.Passthrough, StallTimeout: opts.StallTimeout}
+	if err := d.readFiles(); err != nil {
+		return nil, err
+	}
+	var err error
+	if d.store, err = store.Open(ctx, opts.Store); err != nil {
+		return nil, err
+	}
+	if err := d.openState(ctx); err != nil {
+		_ = d.store.Close()
+		return nil, err
+	}
+	d.parts.Upstream, d.parts.Inspector = egress.NewUpstream(opts.Egress), inspect.New(opts.Limits)
+	d.proxy = mitm.NewServer(mitm.Config{Pipeline: intercept.New(d.parts), Leaf: opts.CA.Leaf, HeaderTimeout: opts.HeaderTimeout, ErrorLog: d.errorLog()})
+	d.startBackground()
+	return d, nil
+}
+
+func (d *Daemon) readFiles() (err error) {
+	if err = d.loadPolicy(); err != nil {
+		return err
+	}
+	if d.parts.Prices, err = prices.Load(d.opts.PricesPath); err != nil {
+		return fmt.Errorf("cannot use the prices:\n%w", err)
+	}
+	if d.parts.Scanner, err = secrets.New(d.opts.Secrets); err != nil {
+		return err
+	}
+	for _, warning := range d.parts.Scanner.Warnings() {
+		d.opts.Log.Warn().Msg(warning)
+	}
+	if d.parts.Injector, err = inject.New(d.opts.Bindings, os.Getenv); err != nil {
+		return err
+	}
+	if d.opts.Webhook.URL != "" {
+		d.webhook, err = webhook.New(d.opts.Webhook)
+	}
+	return err
+}
+
+func (d *Daemon) openState(ctx context.Context) (err error) {
+	observers := []audit.Observer{d.opts.Log.Decisions}
+	if d.opts.Observer != nil {
+		observers = append(observers, d.opts.Observer)
+	}
+	if d.webhook != nil {
+		observers = append(observers, d.webhook.Observe)
+	}
+	parts := &d.parts
+	parts.Trail = audit.NewTrail(d.store, observers...)
+	parts.Limiter = ratelimit.New(d.store, parts.Trail)
+	parts.Approvals = approval.New(d.store, parts.Trail, parts.Limiter)
+	if parts.Registry, err = registry.Open(ctx, d.store, parts.Trail); err != nil {
+		return err
+	}
+	if parts.Ledger, err = ledger.Open(ctx, d.store, parts.Trail, ledger.Options{}); err != nil {
+		return err
+	}
+	if parts.Callers, err = d.resolveCallers(ctx); err != nil {
+		return err
+	}
+	return d.publishCaps()
+}
+
+func (d *Daemon) startBackground() {
+	ctx, stop := context.WithCancel(context.Background())
+	d.stopBackground = stop
+	run := func(name string, loop func(context.Context, func(error))) {
+		d.background.Go(func() {
+			loop(ctx, func(err error) { d.opts.Log.Error().Err(err).Msg(name + " is failing") })
+		})
+	}
+	run("following the agent registry", d.parts.Registry.Run)
+	run("the ledger's upkeep", d.parts.Ledger.Run)
+	run("following approvals", d.parts.Approvals.Run)
+	if d.webhook != nil {
+		run("the webhook", d.webhook.Run)
+	}
+	if d.watcher != nil && !d.opts.FixedPolicy {
+		d.background.Go(func() { d.watcher.Run(ctx) })
+	}
+}
+
+// errorLog takes what net/http says, which can quote a client.
+func (d *Daemon) errorLog() *log.Logger { return log.New(errorWriter{d}, "", 0) }
+
+type errorWriter struct{ *Daemon }
+
+func (w errorWriter) Write(line []byte) (int, error) {
+	w.opts.Log.Error().Msg(safetext.Line(w.parts.Scanner.Scrub(strings.TrimSpace(string(line)))))
+	return len(line), nil
+}
+
+// A Door is a way for clients to come in.
+type Door func(*mitm.Server, net.Listener) error
+
+// The doors.
+var (
+	HTTP        Door = (*mitm.Server).Serve
+	SOCKS5      Door = (*mitm.Server).ServeSOCKS5
+	Transparent Door = (*mitm.Server).ServeTransparent
+)
+
+// Protect keeps agents from reaching one of this process's listeners through the proxy.
+func (d *Daemon) Protect(listener net.Listener) {
+	d.parts.Upstream.Protect(listener.Addr().(*net.TCPAddr).AddrPort())
+}
+
+// Serve serves a listener in the background, until Stop.
+func (d *Daemon) Serve(door Door, listener net.Listener) {
+	d.serve(listener, func() error { return door(d.proxy, listener) })
+}
+
+func (d *Daemon) serve(listener net.Listener, serve func() error) {
+	d.background.Go(func() {
+		if err := serve(); err != nil {
+			select {
+			case d.failed <- fmt.Errorf("the listener on %s failed: %w", listener.Addr(), err):
+			default:
+			}
+		}
+	})
+}
+
+// Failed delivers the error of a listener that broke.
+func (d *Daemon) Failed() <-chan error { return d.failed }
+
+// Stop lets requests finish until ctx ends, settles those that it cuts, and closes the store.
+func (d *Daemon) Stop(ctx context.Context) error {
+	if d.proxy.Shutdown(ctx) != nil && d.opts.Sole == nil {
+		d.opts.Log.Warn().Msg("the drain timed out, and the requests still under way were cut")
+	}
+	if d.admin != nil {
+		_ = d.admin.Close()
+	}
+	d.stopBackground()
+	d.background.Wait()
+	d.parts.Upstream.Close()
+	return d.store.Close()
+}

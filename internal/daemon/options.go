@@ -1,0 +1,62 @@
+package daemon
+
+import (
+	"net/netip"
+	"time"
+
+	"aa-proxy/certs"
+	"aa-proxy/egress"
+	"aa-proxy/intercept"
+	"aa-proxy/internal/audit"
+	"aa-proxy/internal/inject"
+	"aa-proxy/internal/inspect"
+	"aa-proxy/internal/logging"
+	"aa-proxy/internal/secrets"
+	"aa-proxy/internal/store"
+	"aa-proxy/internal/webhook"
+	"aa-proxy/policy"
+)
+
+// Options are a proxy's settings, already parsed.
+type Options struct {
+	Log   *logging.Log
+	CA    *certs.Authority
+	Store store.Options
+	// Observer, if set, is told of this proxy's events.
+	Observer audit.Observer
+	Webhook  webhook.Options
+
+	// PolicyPath is a file or a folder. If empty, the built-in policy applies.
+	PolicyPath    string
+	PolicyOptions policy.Options
+	// FixedPolicy turns reloading off, for an agent that could write to the files.
+	FixedPolicy bool
+	PricesPath  string
+
+	Egress      egress.Config
+	Passthrough []intercept.Passthrough
+	Secrets     secrets.Options
+	Bindings    []inject.Binding
+	Limits      inspect.Limits
+
+	AllowAnonymous bool
+	// Local says that only this machine can reach the listeners.
+	Local   bool
+	Sources []Source
+	// Sole makes this a private proxy for one command.
+	Sole *Sole
+
+	HeaderTimeout, StallTimeout time.Duration
+}
+
+// A Source ties client addresses to an agent, by id, name or username.
+type Source struct {
+	Range netip.Prefix
+	Agent string
+}
+
+// Sole is the one caller of a private proxy.
+type Sole struct {
+	Agent string // by id, name or username; empty is anonymous
+	Token string
+}
