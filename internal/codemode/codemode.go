@@ -133,9 +133,9 @@ func (s *script) expression(i, depth int) (value string, next int) {
 	}
 	s.computed = true
 	for open := 0; s.at(next).kind != end && (open > 0 || !s.endsExpression(next)); next++ {
-		if t := s.at(next); t.is("(") || t.is("[") || t.is("{") {
+		if t := s.at(next); t.is("(") || t.is("[") || t.is("{") || t.is("${") {
 			open++
-		} else if t.is(")") || t.is("]") || t.is("}") {
+		} else if t.closes() {
 			open--
 		}
 	}
@@ -144,7 +144,7 @@ func (s *script) expression(i, depth int) (value string, next int) {
 
 func (s *script) endsExpression(i int) bool {
 	t := s.at(i)
-	return t.is(",") || t.is(")") || t.is("]") || t.is("}")
+	return t.is(",") || t.closes()
 }
 
 func (s *script) literal(i, depth int) (value string, next int) {

@@ -25,6 +25,8 @@ type token struct {
 
 func (t token) is(mark string) bool { return t.kind == punct && t.value == mark }
 
+func (t token) closes() bool { return t.is(")") || t.is("]") || t.is("}") }
+
 // lexer knows just enough JavaScript to tell code from strings and comments.
 type lexer struct {
 	rest   string
@@ -95,7 +97,7 @@ func (l *lexer) brace(c byte) {
 	case last < 0:
 		l.broken = true
 	case l.braces[last]:
-		l.braces = l.braces[:last]
+		l.braces, l.tokens = l.braces[:last], append(l.tokens, token{punct, "}"})
 		l.quoted('`', other)
 		return
 	default:
@@ -112,7 +114,7 @@ func (l *lexer) expectsValue() bool {
 	if last.kind == word {
 		return slices.Contains([]string{"return", "typeof", "case", "await", "in", "of", "else"}, last.value)
 	}
-	return last.kind == punct && !strings.Contains(")]}", last.value)
+	return last.kind == punct && !last.closes()
 }
 
 func (l *lexer) regex() {

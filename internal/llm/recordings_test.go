@@ -101,14 +101,20 @@ func TestRecordingsUnderAllowAndDeny(t *testing.T) {
 				t.Errorf("%s: changed under allow in reads of %d bytes: %v", x.Source, size, got.err)
 			}
 		}
+	}
+	if t.Logf("%d recordings have calls", withCalls); withCalls == 0 {
+		t.Error("no recording has a call")
+	}
+}
+
+func TestRecordedRequestsStayAsTheyAre(t *testing.T) {
+	for _, x := range testenv.Recordings[exchange](t, "exchanges.jsonl") {
+		r := parse(t, x.URL, x.Request)
 		if _, err := r.NewToolResults(); err != nil {
 			t.Errorf("%s: %v", x.Source, err)
 		}
 		if r.Recall(&llm.Memory{}, "agent"); r.RemoveProviderTools(func(string) bool { return false }) != nil || r.Edited() != nil {
 			t.Errorf("%s: the request changed under allow", x.Source)
 		}
-	}
-	if t.Logf("%d recordings have calls", withCalls); withCalls == 0 {
-		t.Error("no recording has a call")
 	}
 }

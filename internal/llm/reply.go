@@ -39,7 +39,7 @@ type Reply struct {
 // written to from another goroutine while a judge blocks, but never from two at once.
 func (r *Request) NewReply(client io.Writer, status int, header http.Header, tools Tools) *Reply {
 	y := &Reply{client: client}
-	y.turn.request = r
+	y.request = r
 	y.failed = status >= http.StatusMultipleChoices
 	isAnswer := status < http.StatusBadRequest && (!y.failed || header.Get("Location") == "")
 	if y.ignored = !isAnswer || r.Unmetered() || r.parts != nil; y.ignored {
@@ -48,8 +48,8 @@ func (r *Request) NewReply(client io.Writer, status int, header http.Header, too
 	if r.endpoint.purpose == embed {
 		tools = Tools{}
 	}
-	y.gate.init(r, tools, y)
-	y.emit = y.gate.pass
+	y.init(r, tools, y)
+	y.emit = y.pass
 	if r.endpoint.purpose == invoke {
 		y.readBedrockHeaders(header)
 	}
@@ -131,7 +131,7 @@ func (y *Reply) Close() error {
 		if err := y.framing.finish(y.emit); err != nil {
 			y.lose(err)
 		}
-		y.gate.finish()
+		y.finish()
 	}
 	y.send(y.start)
 	y.flush()

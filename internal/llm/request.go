@@ -74,7 +74,7 @@ func (r *Request) read(body value) (*Request, error) {
 	}
 	if err := r.ambiguity(); err != nil {
 		if !isCall && !jsonwalk.Mentions(body.Raw(), "model") && r.endpoint.model == "" {
-			return nil, nil //nolint:nilerr // Another service may spell its keys as it likes.
+			return nil, nil // Another service may spell its keys as it likes.
 		}
 		return nil, err
 	}

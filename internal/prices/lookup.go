@@ -40,7 +40,7 @@ func (t *Table) lookup(q query) *model {
 func (t *Table) search(host string, names ...string) *model {
 	for _, name := range names {
 		for _, m := range t.overrides {
-			if name != "" && m.names.match(name) && (m.hosts == nil || m.hosts.match(host)) {
+			if m.names.match(name) && (m.hosts == nil || m.hosts.match(host)) {
 				return m
 			}
 		}
