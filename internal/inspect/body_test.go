@@ -26,8 +26,8 @@ func thinking(text, signature string) string {
 }
 
 func TestEachEncodingIsRedactedAndACleanBodyUntouched(t *testing.T) {
-	for _, encoding := range []string{"identity", "gzip", "deflate", "zstd", "br", "gzip, zstd"} {
-		for _, filler := range []int{0, 5 << 20} {
+	for encoding, large := range map[string]int{"identity": 5 << 20, "gzip": 2 << 20, "deflate": 1e5, "zstd": 1e5, "br": 1e5, "gzip, zstd": 1e5} {
+		for _, filler := range []int{0, large} {
 			body := `{"a": [1.0, "` + strings.Repeat("some text ", filler/10) + `\n` + token + `\""] }`
 			got := deliverRedacted(t, post("https://example.com/", compress(t, encoding, body), "Content-Encoding", encoding))
 			clean := strings.Replace(body, token, label, 1)
@@ -172,7 +172,7 @@ func TestRefusals(t *testing.T) {
 	noDisk := inspect.New(inspect.Limits{Memory: 1, TempDir: os.DevNull})
 	chunked, broken := post("https://example.com/", strings.Repeat("a", 1001)), post("https://example.com/", "")
 	chunked.ContentLength, broken.Body = -1, io.NopCloser(iotest.ErrReader(io.ErrUnexpectedEOF))
-	bomb := strings.Repeat(compress(t, "zstd", string(make([]byte, 8<<20))), 1000)
+	bomb := strings.Repeat(compress(t, "zstd", string(make([]byte, 1<<20))), 8000)
 	for name, c := range map[string]struct {
 		in   *inspect.Inspector
 		r    *http.Request

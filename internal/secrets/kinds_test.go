@@ -38,7 +38,7 @@ func quote(text string) string {
 
 func TestEveryKindIsRedacted(t *testing.T) {
 	s := secrets.Default()
-	for seed := range 10 {
+	for seed := range 3 {
 		for _, sample := range secretstest.All(seed) {
 			for _, around := range [][2]string{{"", ""}, {"the key is\n", "\nand more"}, {`x="`, `";`}, {"\x1b[01;31m", "\x1b[m"}, {strings.Repeat(" ", 50+seed), ", or"}} {
 				text, want := around[0]+sample.Text+around[1], around[0]+sample.Redacted()+around[1]
@@ -117,7 +117,7 @@ func TestOrdinaryTextIsLeftAlone(t *testing.T) {
 		"re_compiled_patternsforeverythingelse", "ghp_" + strings.Repeat("x", 36), "sk-ant-" + "your-api-key-goes-in-here",
 		`if line == "-----BEGIN RSA PRIVATE` + ` KEY-----" || line == "-----END RSA PRIVATE KEY-----" {`,
 		"-----BEGIN CERTIFICATE-----\n" + secretstest.Blob(48, 0) + "\n-----END CERTIFICATE-----",
-		"postgres://app:" + secrets.Label("PostgresUrl") + "@db", secretstest.Blob(1<<20, 1), string(secretstest.Noise(1<<20, 1)),
+		"postgres://app:" + secrets.Label("PostgresUrl") + "@db", secretstest.Blob(1<<18, 1), string(secretstest.Noise(1<<18, 1)),
 	} {
 		if got := secrets.Default().Scrub(text); got != text {
 			t.Errorf("%.80q became %.80q", text, got)

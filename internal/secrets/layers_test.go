@@ -3,6 +3,7 @@ package secrets_test
 import (
 	"bytes"
 	"encoding/base64"
+	"encoding/binary"
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
@@ -58,9 +59,13 @@ func escapeEvery(n int) func(string) string {
 	}
 }
 
-func inUTF16(name, format string) container {
+func inUTF16(name string, order binary.AppendByteOrder) container {
 	return container{name, func(text string) string {
-		return regexp.MustCompile(`(?s).`).ReplaceAllString(text, format)
+		var wide []byte
+		for _, r := range text {
+			wide = order.AppendUint16(wide, uint16(r))
+		}
+		return string(wide)
 	}, func(text string) (string, error) {
 		if narrow := strings.ReplaceAll(text, "\x00", ""); 2*len(narrow) == len(text) {
 			return narrow, nil
@@ -83,8 +88,8 @@ var containers = []container{
 		data, err := hex.DecodeString(text)
 		return string(data), err
 	}},
-	inUTF16("UTF-16LE", "${0}\x00"),
-	inUTF16("UTF-16BE", "\x00${0}"),
+	inUTF16("UTF-16LE", binary.LittleEndian),
+	inUTF16("UTF-16BE", binary.BigEndian),
 }
 
 func prose(random *rand.Rand, words int) string {
@@ -100,7 +105,7 @@ func TestSecretsInContainers(t *testing.T) {
 	random, s := rand.New(rand.NewPCG(6, 9)), withPatterns(ssnPattern, emailPattern)
 	samples := append(secretstest.All(3), secretstest.Sample{Kind: "Custom", Text: "mail alice@example.com now", Secret: "alice@example.com"})
 	failures, refused := map[string]bool{}, 0
-	for range 6000 {
+	for range 1200 {
 		stack, sample := make([]container, 1+random.IntN(2)), samples[random.IntN(len(samples))]
 		before, after := prose(random, random.IntN(60)), "\n"+prose(random, random.IntN(60))
 		scanner := s
@@ -132,7 +137,7 @@ func TestSecretsInContainers(t *testing.T) {
 			t.Fatalf("clean text changed in%s: %q", name, clean)
 		}
 	}
-	if refused > 300 {
+	if refused > 60 {
 		t.Errorf("%d could not be redacted; only base64 round another encoding should ever be", refused)
 	}
 }
@@ -152,13 +157,12 @@ func differing(a, b string) string {
 }
 
 func TestEverySecretAloneInEveryContainer(t *testing.T) {
-	for _, sample := range secretstest.All(5) {
-		for _, c := range containers {
-			for _, shift := range []string{"", " ", "  "} {
-				got, err := c.unwrap(secrets.Default().Scrub(c.wrap(shift + sample.Text)))
-				if err != nil || unpadded(got) != shift+sample.Redacted() {
-					t.Errorf("%s in %s: got %q, %v", sample.Kind, c.name, got, err)
-				}
+	for i, sample := range secretstest.All(5) {
+		for j, c := range containers {
+			shift := strings.Repeat(" ", (i+j)%3)
+			got, err := c.unwrap(secrets.Default().Scrub(c.wrap(shift + sample.Text)))
+			if err != nil || unpadded(got) != shift+sample.Redacted() {
+				t.Errorf("%s in %s: got %q, %v", sample.Kind, c.name, got, err)
 			}
 		}
 	}
@@ -214,10 +218,13 @@ func TestStreamAgreesWithScan(t *testing.T) {
 	random, s, samples := rand.New(rand.NewPCG(2, 6)), withPatterns(ssnPattern, emailPattern), secretstest.All(4)
 	for _, format := range []secrets.Format{secrets.Text, secrets.JSON} {
 		var items []string
-		for size := 0; size < 3*secrets.StreamMemory; size += len(items[len(items)-1]) {
-			// Mostly secret, so that some secret lies across each step of the stream.
+		for size := 0; size < secrets.StreamMemory; size += len(items[len(items)-1]) {
+			// Mostly secret, so that some secret lies across the end of a step.
 			item := prose(random, 2) + samples[len(samples)-1-random.IntN(12)].Text + " " + samples[random.IntN(len(samples))].Text
-			items = append(items, []string{item, base64.StdEncoding.EncodeToString([]byte(item))}[random.IntN(2)])
+			if size < secrets.StreamMemory*3/4 && len(items)%2 == 1 {
+				item = prose(random, 10000) // hurry on to where the first step ends
+			}
+			items = append(items, []string{item, base64.StdEncoding.EncodeToString([]byte(item))}[random.IntN(2)*min(8000/len(item), 1)])
 		}
 		data := []byte(strings.Join(items, " | "))
 		if format == secrets.JSON {

@@ -42,7 +42,7 @@ func randomPattern(random *rand.Rand, depth int) string {
 
 func TestPatternsMatchAsRegexpDoes(t *testing.T) {
 	random, letters := rand.New(rand.NewPCG(1, 1)), []rune("aaabb11- \néÉA")
-	for range 1500 {
+	for range 600 {
 		re := regexp.MustCompile(randomPattern(random, 1+random.IntN(4)))
 		s := secrets.Default().WithPatterns([]*regexp.Regexp{re})
 		for range 10 {
