@@ -77,6 +77,9 @@ func (m *meter) bill(r *Request) Bill {
 	if !m.final {
 		u = m.estimate(r)
 	}
+	if r.endpoint.purpose == paint {
+		u.ImageOutput = take(&u.Output, u.Output)
+	}
 	u.Model, u.Alias = cmp.Or(m.model, r.Model), r.Model
 	if r.endpoint.vendor == bedrock && !strings.Contains(r.Model, ":application-inference-profile/") {
 		u.Model, u.Alias = r.Model, m.model // The path says which region's price applies.

@@ -48,6 +48,7 @@ func TestUsageDetails(t *testing.T) {
 		"reasoning only in the total": {"/v1/chat/completions", `{"usage":{"prompt_tokens":9,"completion_tokens":1,"total_tokens":30}}`, []usage{{Input: 9, Output: 21}}},
 		"impossible counts":           {"/v1/chat/completions", `{"usage":{"prompt_tokens":9,"completion_tokens":-4,"prompt_tokens_details":{"cached_tokens":99}}}`, []usage{{CacheRead: 9}}},
 		"large embedding":             {"/v1/embeddings", `{"data":[` + strings.Repeat("0.1,", 1<<17) + `0],"usage":{"prompt_tokens":8,"total_tokens":8}}`, []usage{{Input: 8}}},
+		"image":                       {"/v1/images/generations", `{"data":[{"b64_json":"` + strings.Repeat("QUJD", 1<<16) + `"}],"usage":{"input_tokens":8,"output_tokens":4160}}`, []usage{{Input: 8, ImageOutput: 4160}}},
 		"responses": {"/v1/responses", `{"service_tier":"priority","output":[{"type":"file_search_call"}],"tool_usage":{"web_search":{"num_requests":2},"image_gen":{"input_tokens":3,"output_tokens":4}},` +
 			`"usage":{"input_tokens":100,"output_tokens":1,"input_tokens_details":{"cache_write_tokens":30,"cache_write_tokens_details":{"ttl_12h_tokens":10}}}}`,
 			[]usage{{Tier: "priority", Input: 70, CacheWrite: 20, CacheWriteLong: 10, Output: 1, WebSearches: 2, FileSearches: 1}, {Model: "gpt-image-1", Input: 3, ImageOutput: 4}}},
@@ -68,7 +69,7 @@ func TestUsageDetails(t *testing.T) {
 		"invoke metrics": {"/model/m/invoke-with-response-stream",
 			string(chunks(`{"generation":"a"}`, `{"amazon-bedrock-invocationMetrics":{"inputTokenCount":3,"outputTokenCount":2}}`)), []usage{{Input: 3, Output: 2}}},
 	} {
-		bill := relay(parse(t, c.path, `{"model":"m","messages":[],"input":""}`), []byte(c.body), 100, allowAll).bill
+		bill := relay(parse(t, c.path, `{"model":"m","messages":[],"input":"","prompt":""}`), []byte(c.body), 100, allowAll).bill
 		for i := range bill.Usage {
 			if bill.Usage[i].Alias = ""; bill.Usage[i].Model == "m" {
 				bill.Usage[i].Model = ""

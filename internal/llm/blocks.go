@@ -56,7 +56,7 @@ func (b *blocks) refusals(run *blockRun) (events []message) {
 	next := run.first
 	for _, c := range run.calls {
 		if c.refusal != "" {
-			events = append(events, b.asText(next, jsonwalk.Quote(c.refusal))...)
+			events = append(events, b.asText(next, jsonwalk.Quote(paragraph+c.refusal))...)
 			next++
 		}
 	}
@@ -125,7 +125,7 @@ func (b *blocks) wholeBlocks(content, reason value, textPrefix string, read func
 	return edits(func() {
 		for i, c := range calls {
 			if c.refusal != "" {
-				items[0].InsertBefore(textPrefix + jsonwalk.Quote(c.refusal) + "}")
+				items[0].InsertBefore(textPrefix + jsonwalk.Quote(paragraph+c.refusal) + "}")
 				items[i].Remove()
 			}
 		}

@@ -45,6 +45,9 @@ const (
 	maxToolName = 512
 )
 
+// paragraph sets a refusal apart from the text that clients join it to.
+const paragraph = "\n\n"
+
 var errCutShort = errors.New("the response ended inside the call")
 
 // call is a tool call as it is assembled and judged.

@@ -190,7 +190,7 @@ func (s *chatChoice) rewrite(message value, pieces []chatPiece, streamed bool) {
 		if p.call.refusal != "" {
 			p.at.Remove()
 			if p.first {
-				added += "\n\n" + p.call.refusal
+				added += paragraph + p.call.refusal
 			}
 		} else if gaps := s.gapsBelow(p.index); gaps > 0 {
 			p.at.Get("index").Replace(strconv.FormatInt(p.index-gaps, 10))
@@ -198,7 +198,7 @@ func (s *chatChoice) rewrite(message value, pieces []chatPiece, streamed bool) {
 	}
 	if added != "" {
 		if content == "" && !streamed {
-			added = added[len("\n\n"):]
+			added = added[len(paragraph):]
 		}
 		message.Set("content", jsonwalk.Quote(content+added))
 	}

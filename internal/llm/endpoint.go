@@ -18,6 +18,8 @@ type Endpoint struct {
 	stream bool
 	// needs is a key that the body of an unmetered call must have, if any.
 	needs string
+	// converses is set where an unmetered call can have the model ask for tools.
+	converses bool
 }
 
 type purpose int
@@ -25,6 +27,7 @@ type purpose int
 const (
 	generate purpose = iota
 	embed            // input only
+	paint            // makes images
 	invoke           // Bedrock, with the model's own body
 	batch            // Anthropic's, with its requests inline
 	retrieve         // fetches an earlier response
@@ -55,13 +58,16 @@ func Recognize(method, urlPath string) *Endpoint {
 		}
 	}
 	if hostedRun.MatchString(p[strings.LastIndexByte(p, '/'):]) && hostedAgents.MatchString(p) {
-		return &Endpoint{purpose: unmetered}
+		return &Endpoint{purpose: unmetered, converses: true}
 	}
 	return nil
 }
 
 // IsSocket reports whether a WebSocket opened here carries Responses calls.
 func (e *Endpoint) IsSocket() bool { return e != nil && e.purpose == socket }
+
+// isBulk reports responses that are large, and of which only the usage at the end matters.
+func (e *Endpoint) isBulk() bool { return e.purpose == embed || e.purpose == paint }
 
 var routes = []struct {
 	suffix string
@@ -74,22 +80,22 @@ var routes = []struct {
 	{"/embeddings", Endpoint{dialect: chat{}, purpose: embed}},
 	{"/messages", Endpoint{dialect: anthropic{}, vendor: anthropicAPI}},
 	{"/messages/batches", Endpoint{dialect: anthropic{}, vendor: anthropicAPI, purpose: batch}},
-	{"/batches", Endpoint{purpose: unmetered, needs: "input_file_id"}},
+	{"/batches", Endpoint{purpose: unmetered, needs: "input_file_id", converses: true}},
 	{"/fine_tuning/jobs", Endpoint{purpose: unmetered, needs: "training_file"}},
-	{"/images/generations", Endpoint{purpose: unmetered}},
+	{"/images/generations", Endpoint{dialect: responses{}, purpose: paint}},
 	{"/v1/images/edits", Endpoint{purpose: unmetered}},
 	{"/v1/images/variations", Endpoint{purpose: unmetered}},
 	{"/audio/speech", Endpoint{purpose: unmetered}},
 	{"/audio/transcriptions", Endpoint{purpose: unmetered}},
 	{"/audio/translations", Endpoint{purpose: unmetered}},
 	{"/v1/videos", Endpoint{purpose: unmetered, needs: "prompt"}},
-	{"/realtime/calls", Endpoint{purpose: unmetered}},
-	{"/realtime/client_secrets", Endpoint{purpose: unmetered}},
-	{"/v1/live/sessions", Endpoint{purpose: unmetered}},
-	{"/interactions", Endpoint{vendor: google, purpose: unmetered, needs: "input"}},
+	{"/realtime/calls", Endpoint{purpose: unmetered, converses: true}},
+	{"/realtime/client_secrets", Endpoint{purpose: unmetered, converses: true}},
+	{"/v1/live/sessions", Endpoint{purpose: unmetered, converses: true}},
+	{"/interactions", Endpoint{vendor: google, purpose: unmetered, needs: "input", converses: true}},
 	{"/cachedcontents", Endpoint{vendor: google, purpose: unmetered, needs: "model"}},
-	{"/batchpredictionjobs", Endpoint{vendor: google, purpose: unmetered}},
-	{"/model-invocation-job", Endpoint{vendor: bedrock, purpose: unmetered}},
+	{"/batchpredictionjobs", Endpoint{vendor: google, purpose: unmetered, converses: true}},
+	{"/model-invocation-job", Endpoint{vendor: bedrock, purpose: unmetered, converses: true}},
 }
 
 var (
@@ -104,7 +110,7 @@ var googleVerbs = map[string]Endpoint{
 	"batchembedcontents":    {dialect: gemini{}, vendor: google, purpose: embed},
 	"rawpredict":            {dialect: anthropic{}, vendor: anthropicAPI},
 	"streamrawpredict":      {dialect: anthropic{}, vendor: anthropicAPI, stream: true},
-	"batchgeneratecontent":  {vendor: google, purpose: unmetered},
+	"batchgeneratecontent":  {vendor: google, purpose: unmetered, converses: true},
 	"predict":               {vendor: google, purpose: unmetered, needs: "instances"},
 	"predictlongrunning":    {vendor: google, purpose: unmetered},
 }
@@ -151,9 +157,9 @@ func recognizeGet(p string) *Endpoint {
 	case strings.HasSuffix(dir, "/responses/") && strings.HasPrefix(last, "resp_"):
 		return &Endpoint{dialect: responses{}, purpose: retrieve}
 	case p == "/v1/realtime" || strings.HasSuffix(p, "/openai/realtime") || strings.HasSuffix(p, "/openai/v1/realtime"):
-		return &Endpoint{purpose: unmetered}
+		return &Endpoint{purpose: unmetered, converses: true}
 	case strings.Contains(last, "bidigeneratecontent"):
-		return &Endpoint{vendor: google, purpose: unmetered}
+		return &Endpoint{vendor: google, purpose: unmetered, converses: true}
 	}
 	return nil
 }

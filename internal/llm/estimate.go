@@ -18,6 +18,7 @@ const (
 	uncappedOutput = 128_000
 	// providerPrompt covers the chat template and the instructions for using tools.
 	providerPrompt = 4096
+	worstImage     = 16_384
 	worstMedia     = 50_000
 	// hiddenAllowance is reserved for input that the request does not show.
 	hiddenAllowance = 200_000

@@ -128,7 +128,7 @@ func (s *geminiCandidate) rewrite(part value, c *call, first bool) {
 	switch {
 	case c.refusal != "" && first:
 		s.signature = cmp.Or(s.signature, string(signature.Raw()))
-		part.Replace(`{"text":` + jsonwalk.Quote(c.refusal+"\n") + "}")
+		part.Replace(`{"text":` + jsonwalk.Quote(paragraph+c.refusal) + "}")
 	case c.refusal != "":
 		part.Replace(`{"text":""}`)
 	case s.signature != "":

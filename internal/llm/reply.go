@@ -45,7 +45,7 @@ func (r *Request) NewReply(client io.Writer, status int, header http.Header, too
 	if y.ignored = !isAnswer || r.Unmetered() || r.parts != nil; y.ignored {
 		return y
 	}
-	if r.endpoint.purpose == embed {
+	if r.endpoint.isBulk() {
 		tools = Tools{}
 	}
 	y.init(r, tools, y)
@@ -116,7 +116,7 @@ func (y *Reply) chooseFraming(p []byte) []byte {
 		return nil
 	}
 	limit := maxHeld
-	if y.request.endpoint.purpose == embed {
+	if y.request.endpoint.isBulk() {
 		limit = tailSize
 	}
 	y.framing = framingFor(y.request, rest[0], limit)

@@ -87,6 +87,10 @@ func (r *Request) readShape(body value) bool {
 		r.dialect = nativeDialect(r.Model, body)
 		r.dialect.readRequest(r, body)
 		return body.IsObject()
+	case paint:
+		r.nameModel(body.Get("model"))
+		r.answers, r.maxOutput = body.Get("n").Count(), worstImage
+		return body.Get("prompt").IsString()
 	case batch:
 		for entry := range body.Get("requests").Items() {
 			part := &Request{endpoint: r.endpoint, dialect: r.dialect, body: entry.Get("params"), answers: 1}
@@ -157,9 +161,12 @@ func (r *Request) Models() []string {
 }
 
 // Unmetered reports a call that spends money in a way that cannot be read from
-// the wire, such as a realtime session or a batch in a file. Its Bill is empty
-// and its tool calls are not seen.
+// the wire, such as a realtime session or a batch in a file. Its Bill is empty.
 func (r *Request) Unmetered() bool { return r.endpoint.purpose == unmetered }
+
+// HidesToolCalls reports a call through which a model can ask for tools that no
+// Reply will see: a realtime session, a hosted agent or a batch.
+func (r *Request) HidesToolCalls() bool { return r.endpoint.converses || r.parts != nil }
 
 // Spends reports whether the call can cost money. Fetching an earlier response
 // does not, though its Bill may hold what a background response still owed.

@@ -28,7 +28,7 @@ func TestRecognition(t *testing.T) {
 		{"/v1/responses", `{"prompt":{"id":"pmpt_1"}}`, ""},
 		{"/v1/responses/compact", `{"model":"m","previous_response_id":"resp_1"}`, "m"},
 		{"/anthropic/v1/messages", `{"\u006dodel":"m","messages":[]}`, "m"},
-		{"/v1/messages/batches", `{"requests":[{"params":` + chatBody + `}]}`, "m"},
+		{"/v1/messages/batches", `{"requests":[{"params":` + chatBody + `}]}`, "hides calls"},
 		{"/v1beta/models/g:streamGenerateContent", `{"contents":[]}`, "g"},
 		{"/v1beta/models/g:batchEmbedContents", `{"requests":[]}`, "g"},
 		{"/v1internal:generateContent", `{"model":"g","request":{"contents":[]}}`, "g"},
@@ -37,10 +37,10 @@ func TestRecognition(t *testing.T) {
 		{"/model/us.anthropic.x-v1:0/converse-stream", `{}`, "us.anthropic.x-v1:0"},
 		{"/model/arn:aws:bedrock:r:1:inference-profile/us.x/invoke", `{"prompt":"hi"}`, "arn:aws:bedrock:r:1:inference-profile/us.x"},
 
-		{"/v1/batches", `{"input_file_id":"f"}`, "unmetered"},
+		{"/v1/batches", `{"input_file_id":"f"}`, "hides calls"},
 		{"/v1/audio/transcriptions", "--boundary", "unmetered"},
-		{"/v1/threads/thread_1/runs", "{}", "unmetered"},
-		{"/v1beta/interactions", `{"input":"hi"}`, "unmetered"},
+		{"/v1/threads/thread_1/runs", "{}", "hides calls"},
+		{"/v1beta/interactions", `{"input":"hi"}`, "hides calls"},
 
 		{"/v1/messages/count_tokens", chatBody, "no"},
 		{"/v1/responses/input_tokens", `{"model":"m","input":"hi"}`, "no"},
@@ -68,6 +68,8 @@ func TestRecognition(t *testing.T) {
 		switch r, err := llm.Recognize(http.MethodPost, c.path).Parse([]byte(c.body)); {
 		case err != nil:
 			got = "error"
+		case r != nil && r.HidesToolCalls():
+			got = "hides calls"
 		case r != nil && r.Unmetered():
 			got = "unmetered"
 		case r != nil:
