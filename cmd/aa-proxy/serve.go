@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"aa-proxy/internal/audit"
 	"aa-proxy/internal/clientenv"
 	"aa-proxy/internal/daemon"
 )
@@ -59,6 +60,7 @@ func serveCommand() *cobra.Command {
 	flags.StringVar(&f.transparent.address, f.transparent.flag, "", "an `address` for traffic that nftables redirects")
 	flags.Var(listFlag(&f.opts.Sources, parseSource), "source-agent", "take callers with no token from CIDR to be AGENT: `CIDR=AGENT`; repeatable")
 	flags.StringVar(&f.trustDir, "trust-dir", "", "also write the trust bundles, which hold no secret, to this `folder`")
+	flags.Var(parsedFlag(&f.opts.Retention, audit.ParseAge), "retention", "prune events older than this `age`, such as 90d (default keep them all)")
 	addTimeoutFlag(cmd, &f.drainTimeout, "drain-timeout", "30s", "for requests to finish when stopping")
 	markPaths(cmd, "trust-dir")
 	return cmd
@@ -92,12 +94,14 @@ func (f *serveFlags) serve(cmd *cobra.Command) error {
 	}
 	ports := []*port{&f.http, &f.admin, &f.socks, &f.transparent}
 	opts.Local = f.http.isLocal() && f.socks.isLocal() && f.transparent.isLocal()
+	opts.Version = buildVersion()
 	proxy, err := daemon.Start(cmd.Context(), opts)
 	if err != nil {
 		return err
 	}
 	if err = f.listen(proxy, ports); err == nil {
 		announce(opts, ports)
+		proxy.AnnounceConsole()
 		err = waitForStop(proxy, signals)
 		opts.Log.Info().Msg("stopping")
 	}

@@ -1,11 +1,45 @@
 package daemon
 
 import (
+	"context"
+	"crypto/rand"
 	"errors"
+	"fmt"
 	"net"
 	"net/http"
+	"path/filepath"
+	"strings"
 	"time"
+
+	"aa-proxy/internal/admin"
+	"aa-proxy/internal/statedir"
 )
+
+const minAdminToken = 16
+
+// adminSide is what the admin port needs. Without a port, server is nil.
+type adminSide struct {
+	token, tokenPath string
+	metrics          admin.Metrics
+	server           *http.Server
+	address          net.Addr
+}
+
+// prepareAdmin makes the admin token, or reads the one that is there.
+func (d *Daemon) prepareAdmin() error {
+	d.admin.tokenPath = filepath.Join(d.opts.Store.Dir, "admin-token")
+	content, err := statedir.CreateOnce(d.admin.tokenPath, 0o600, func() ([]byte, error) {
+		return []byte("aap_" + strings.ToLower(rand.Text()) + "\n"), nil
+	})
+	if err != nil {
+		return fmt.Errorf("cannot make the admin token: %w", err)
+	}
+	d.admin.token = strings.TrimSpace(strings.TrimPrefix(string(content), "\uFEFF"))
+	if len(d.admin.token) < minAdminToken || strings.ContainsFunc(d.admin.token, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return fmt.Errorf("%s must hold one word of at least %d ASCII characters; delete it to have a new token made", d.admin.tokenPath, minAdminToken)
+	}
+	return nil
+}
 
 // ServeAdmin serves the admin port in the background, until Stop has drained the
 // proxy: a call that is held may still be approved meanwhile.
@@ -17,11 +51,34 @@ func (d *Daemon) ServeAdmin(listener net.Listener) {
 			w.WriteHeader(http.StatusServiceUnavailable)
 		}
 	})
-	d.admin = &http.Server{Handler: mux, ReadHeaderTimeout: d.opts.HeaderTimeout, IdleTimeout: 2 * time.Minute, ErrorLog: d.errorLog()}
+	d.admin.address = listener.Addr()
+	d.admin.server = &http.Server{Handler: mux, ReadHeaderTimeout: d.opts.HeaderTimeout, IdleTimeout: 2 * time.Minute, ErrorLog: d.errorLog()}
 	d.serve(listener, func() error {
-		if err := d.admin.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		if err := d.admin.server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 			return err
 		}
 		return nil
 	})
 }
+
+// AnnounceConsole logs how to sign in, if there is an admin port. The token stays out of the log.
+func (d *Daemon) AnnounceConsole() {
+	address, ok := d.admin.address.(*net.TCPAddr)
+	if !ok {
+		return
+	}
+	host := address.String()
+	if address.IP.IsUnspecified() {
+		host = fmt.Sprint("localhost:", address.Port)
+	}
+	d.opts.Log.Log().Str("level", "info").Str("console", "http://"+host+"/").Str("token_file", d.admin.tokenPath).
+		Msg("to sign in, open the console and paste the content of the token file")
+}
+
+func (a *adminSide) close() {
+	if a.server != nil {
+		_ = a.server.Close()
+	}
+}
+
+func (d *Daemon) startAuditUpkeep(func(name string, loop func(context.Context, func(error)))) {}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"log"
 	"net"
-	"net/http"
 	"os"
 	"strings"
 	"sync"
@@ -37,7 +36,7 @@ type Daemon struct {
 	watcher *policy.Watcher // nil for the built-in policy
 	webhook *webhook.Sender // nil if there is none
 	proxy   *mitm.Server
-	admin   *http.Server // nil if there is no admin port
+	admin   adminSide
 	// soleName is the username of a private proxy's caller.
 	soleName string
 
@@ -51,6 +50,9 @@ func Start(ctx context.Context, opts Options) (*Daemon, error) {
 	d := &Daemon{opts: opts, failed: make(chan error, 1)}
 	d.parts = intercept.Config{Log: opts.Log.Logger, Passthrough: opts.Passthrough, StallTimeout: opts.StallTimeout}
 	if err := d.readFiles(); err != nil {
+		return nil, err
+	}
+	if err := d.prepareAdmin(); err != nil {
 		return nil, err
 	}
 	var err error
@@ -90,7 +92,7 @@ func (d *Daemon) readFiles() (err error) {
 }
 
 func (d *Daemon) openState(ctx context.Context) (err error) {
-	observers := []audit.Observer{d.opts.Log.Decisions}
+	observers := []audit.Observer{d.opts.Log.Decisions, d.admin.metrics.Observe}
 	if d.opts.Observer != nil {
 		observers = append(observers, d.opts.Observer)
 	}
@@ -124,6 +126,7 @@ func (d *Daemon) startBackground() {
 	run("following the agent registry", d.parts.Registry.Run)
 	run("the ledger's upkeep", d.parts.Ledger.Run)
 	run("following approvals", d.parts.Approvals.Run)
+	d.startAuditUpkeep(run)
 	if d.webhook != nil {
 		run("the webhook", d.webhook.Run)
 	}
@@ -181,9 +184,7 @@ func (d *Daemon) Stop(ctx context.Context) error {
 	if d.proxy.Shutdown(ctx) != nil && d.opts.Sole == nil {
 		d.opts.Log.Warn().Msg("the drain timed out, and the requests still under way were cut")
 	}
-	if d.admin != nil {
-		_ = d.admin.Close()
-	}
+	d.admin.close()
 	d.stopBackground()
 	d.background.Wait()
 	d.parts.Upstream.Close()

@@ -25,6 +25,9 @@ type Options struct {
 	// Observer, if set, is told of this proxy's events.
 	Observer audit.Observer
 	Webhook  webhook.Options
+	// Retention is how long events are kept. Zero keeps them for ever.
+	Retention time.Duration
+	Version   string
 
 	// PolicyPath is a file or a folder. If empty, the built-in policy applies.
 	PolicyPath    string
