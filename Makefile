@@ -33,6 +33,10 @@ $(LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT)
 	mv bin/golangci-lint $@
 
+# Rebuilds the price table from the npm package @pydantic/genai-prices. Needs Node.
+prices:
+	node tools/prices/generate.mjs
+
 install: build
 	install -d '$(DESTDIR)$(PREFIX)/bin'
 	install -m 755 bin/aa-proxy '$(DESTDIR)$(PREFIX)/bin/aa-proxy'

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"testing"
 	"unicode/utf16"
+	"unicode/utf8"
 
 	"aa-proxy/internal/audit"
 	"aa-proxy/internal/codec"
@@ -124,6 +125,7 @@ func TestEveryWrappingOnEveryTransportUnderEveryAction(t *testing.T) {
 			for _, encoding := range []string{"identity", "gzip", "deflate", "zstd", "br"} {
 				carriers["HTTP/1.1, "+encoding] = httpCarrier(o, h1, "https://api.test/", encoding)
 			}
+			recorded := 0
 			for carrierName, carry := range carriers {
 				for name, w := range wrappings {
 					clean, dirty := w.wrap(sentence("nothing to see in this one")), w.wrap(sentence(secret.Text))
@@ -131,11 +133,14 @@ func TestEveryWrappingOnEveryTransportUnderEveryAction(t *testing.T) {
 						t.Errorf("clean %s over %s arrived as %q", name, carrierName, got)
 					}
 					got, blocked := carry(t, w.contentType, dirty)
+					if blocked == (action == "block") {
+						recorded++
+					}
 					var right bool
 					switch {
 					case action == "alert_only":
 						right = got == dirty
-					case action == "block", carrierName == "gRPC": // a protobuf has lengths inside, and cannot be rewritten
+					case action == "block", carrierName == "gRPC", strings.HasPrefix(carrierName, "WebSocket") && !utf8.ValidString(dirty): // a binary message may hold lengths
 						right = blocked
 					case w.unwrap != nil:
 						right = strings.Join(strings.Fields(strings.ReplaceAll(w.unwrap(got), `] "`, `]"`)), " ") == strings.Join(strings.Fields(sentence(secret.Redacted())), " ")
@@ -147,8 +152,8 @@ func TestEveryWrappingOnEveryTransportUnderEveryAction(t *testing.T) {
 					}
 				}
 			}
-			if n := len(p.events("--event-type", string(eventType))); n < (len(carriers)-1)*len(wrappings) {
-				t.Errorf("only %d events of type %s", n, eventType)
+			if n := len(p.events("--event-type", string(eventType))); n != recorded {
+				t.Errorf("%d events of type %s, want %d", n, eventType, recorded)
 			}
 			p.wantNowhere(secret.Secret)
 		})

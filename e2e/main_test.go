@@ -16,7 +16,7 @@ import (
 )
 
 // patience bounds every wait for something that should come at once. No test asserts speed.
-const patience = time.Minute
+const patience = 30 * time.Second
 
 var buildDir string
 

@@ -107,6 +107,7 @@ func TestNpmInstallsAScopedPackage(t *testing.T) {
 	p.start(o.flags()...)
 	install := command(p.agentEnv("--username", login.Username, "--token", login.Token), npm, "install", "@scope/thing", "--registry=https://registry.test", "--no-audit", "--no-update-notifier")
 	install.Dir = filepath.Dir(writeFile(t, t.TempDir(), "package.json", "{}"))
+	writeFile(t, install.Dir, ".npmrc", "cafile="+o.ca.Path()+"\nhttps-proxy=http://"+closedPort()+"\nfetch-retries=0\n")
 	succeed(t, install)
 	if got := must(os.ReadFile(filepath.Join(install.Dir, "node_modules/@scope/thing/package.json"))); string(got) != manifest {
 		t.Errorf("installed %s", got)

@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"encoding/json"
 	"math"
 	"net/http"
 	"regexp"
@@ -56,7 +55,9 @@ func TestEveryRecordingPassesUnchangedAndIsMetered(t *testing.T) {
 				}
 			}
 			for i, spend := range p.spends(len(rows)) {
-				if succeeded := rows[i].Status == http.StatusOK; spend.Estimated || (spend.InputTokens > 0) != succeeded || !succeeded && *spend.Cost != 0 {
+				// A background call is only queued, so its usage comes later.
+				succeeded, queued, counted := rows[i].Status == http.StatusOK, queuedMark.MatchString(rows[i].Response), usageMark.MatchString(rows[i].Response)
+				if spend.Estimated != (queued && !counted) || (spend.InputTokens > 0) != (counted || queued) || !succeeded && *spend.Cost != 0 {
 					t.Errorf("row %d (%s), status %d, was charged as %+v", i, rows[i].Source, rows[i].Status, spend)
 				}
 			}
@@ -107,20 +108,28 @@ func TestNoRecordingDeliversADeniedToolCall(t *testing.T) {
 	}
 }
 
-var toolCallMark = regexp.MustCompile(`"type": ?"(tool_use|function_call|custom_tool_call|local_shell_call|apply_patch_call|computer_call)"|"tool_calls": ?\[\s*\{|"functionCall":`)
+var (
+	usageMark  = regexp.MustCompile(`"(\w*input_tokens|prompt_tokens|promptTokenCount)": ?[1-9]`)
+	queuedMark = regexp.MustCompile(`"status": ?"queued"`)
+)
+
+var toolCallMark = regexp.MustCompile(`"type": ?"(tool_use|function_call|custom_tool_call|local_shell_call|apply_patch_call|computer_call)"|"execution":"client"[^{}]*"type":"tool_search_call"|"tool_calls": ?\[\s*\{|"functionCall":`)
+
+// The costs were computed before this model's price fell on 21 August 2026, and the proxy charges today's.
+const priceWhenRecorded = "models: [{model: gpt-5.6-sol, input: 5, cache_read: 0.5, cache_write: 6.25, output: 30}]"
 
 func TestRecordedCostsThroughTheProxy(t *testing.T) {
 	t.Parallel()
 	type cost struct {
 		URL, Model string
-		Response   json.RawMessage
-		USD        json.Number
+		Response   string
+		USD        float64
 	}
 	rows := testenv.Recordings[cost](t, "costs.jsonl")
 	p := startProxy(t, startOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
-		_, _ = w.Write(rows[must(strconv.Atoi(r.Header.Get(rowHeader)))].Response)
-	}))
+		flush(w, rows[must(strconv.Atoi(r.Header.Get(rowHeader)))].Response)
+	}), "--prices="+writeFile(t, t.TempDir(), "prices.yaml", priceWhenRecorded))
 	c := p.client()
 	for i, row := range rows {
 		body := `{"model":"` + row.Model + `","max_tokens":9,"messages":[],"input":"","contents":[]}`
@@ -128,7 +137,7 @@ func TestRecordedCostsThroughTheProxy(t *testing.T) {
 	}
 	within := 0
 	for i, spend := range p.spends(len(rows)) {
-		if want := must(rows[i].USD.Float64()); math.Abs(spend.Cost.Float()-want) <= 0.005*want+1e-9 {
+		if want := rows[i].USD; math.Abs(spend.Cost.Float()-want) <= 0.005*want+1e-9 {
 			within++
 		} else {
 			t.Logf("row %d, %s: %s, recorded as $%v", i, rows[i].Model, spend.Cost, want)

@@ -23,7 +23,7 @@ func TestSOCKS5FeedsTheSamePipeline(t *testing.T) {
 	// With socks5://, curl gives an address, and only SNI or Host has the name.
 	for _, scheme := range []string{"socks5h", "socks5"} {
 		for _, url := range []string{"https://api.test/", "http://plain.test/"} {
-			got := through(scheme, login, "--resolve", "api.test:443:127.0.0.9", "--resolve", "plain.test:80:127.0.0.9", url, "-d", secret.Text)
+			got := through(scheme, login, "--resolve", "api.test:443:127.0.0.9", "--resolve", "plain.test:80:127.0.0.9", url, "-H", "Content-Type: text/plain", "-d", secret.Text)
 			if e := p.event(); got.stdout != "ok" || o.last(t).body != secret.Redacted() || e.AgentID != coder.ID || !strings.Contains(url, e.Host) {
 				t.Errorf("%s to %s: %v, %+v", scheme, url, got, e)
 			}

@@ -31,7 +31,7 @@ const (
 var centReply = llmtest.Reply{Text: "hello there", Input: 10, Output: 1000}
 
 func pennyPrices(t testing.TB) string {
-	return "--prices=" + writeFile(t, t.TempDir(), "prices.yaml", "penny: {input: 0, output: 10}")
+	return "--prices=" + writeFile(t, t.TempDir(), "prices.yaml", "models: [{model: penny, input: 0, output: 10}]")
 }
 
 func provider(reply llmtest.Reply) http.HandlerFunc {
@@ -220,4 +220,26 @@ func TestWhatACallCostsWhenItDoesNotEndWell(t *testing.T) {
 		t.Errorf("an unknown model: %+v", unknown)
 	}
 	p.waitForLog("unknown model")
+}
+
+func TestABackgroundResponseIsChargedOnceAcrossRestarts(t *testing.T) {
+	t.Parallel()
+	o := startOrigin(t, func(w http.ResponseWriter, r *http.Request) {
+		state := `"status":"queued"`
+		if r.Method == http.MethodGet {
+			state = `"status":"completed","usage":{"input_tokens":10,"output_tokens":5000}`
+		}
+		w.Header().Set("Content-Type", "application/json")
+		flush(w, `{"id":"resp_1","object":"response","model":"penny","background":true,"output":[],`+state+`}`)
+	})
+	flags := append(o.flags(), pennyPrices(t))
+	p := newProxy(t).start(flags...)
+	p.client().post("https://api.openai.com/v1/responses", `{"model":"penny","input":"hi","background":true}`).want(t, http.StatusOK)
+	for range 2 {
+		p = p.sibling().start(flags...)
+		p.client().get("https://api.openai.com/v1/responses/resp_1").want(t, http.StatusOK)
+	}
+	if spends := p.spends(2); !spends[0].Estimated || *spends[0].Cost+*spends[1].Cost != 5*money.Cent {
+		t.Errorf("got %+v", spends)
+	}
 }

@@ -83,7 +83,7 @@ func TestTransparentModeWithTheShippedRules(t *testing.T) {
 		dialled, url string
 		port         uint16
 	}{{"198.51.100.7", "https://api.test:8443/", 8443}, {"198.51.100.7", "http://plain.test/", 80}, {"[2001:db8:1::7]", "https://api.test/", 443}} {
-		got := fetch(c.dialled, c.url, "-d", secret.Text)
+		got := fetch(c.dialled, c.url, "-H", "Content-Type: text/plain", "-d", secret.Text)
 		if e := p.event(); got.stdout != "ok" || o.last(t).body != secret.Redacted() || e.AgentID != coder.ID || e.Port != c.port {
 			t.Errorf("%+v: %v, %+v", c, got, e)
 		}

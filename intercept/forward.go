@@ -22,6 +22,7 @@ func (t *transfer) forward() *refusal {
 		return refused
 	}
 	defer resp.Body.Close()
+	t.dropBody()
 	echo := t.config.Injector.Echo(t.route.Host)
 	if resp.StatusCode == http.StatusSwitchingProtocols {
 		echo.MaskHeader(resp.Header)
@@ -32,6 +33,16 @@ func (t *transfer) forward() *refusal {
 		return t.upstreamFailure(err)
 	}
 	return t.respond(resp)
+}
+
+// dropBody frees the request's memory for others while a long response goes by.
+func (t *transfer) dropBody() {
+	if t.call != nil {
+		t.call.DropBody()
+	}
+	if t.mcp == nil {
+		t.inspected.CloseIfSent()
+	}
 }
 
 func (t *transfer) roundTrip() (*http.Response, *refusal) {

@@ -94,7 +94,6 @@ func (x *exchange) unidentified(err error) *refusal {
 	case errors.Is(err, registry.ErrImpersonation):
 		refused.eventType = audit.A2AImpersonationAttempted
 		refused.hint = "use the username that `aa-proxy agent add` printed with the token"
-		// A client that swapped the two would put a token here.
 		x.event.ClaimedUsername = x.scrub(x.route.Username)
 		x.event.ClaimedOrgID = registry.ClaimedOrg(x.event.ClaimedUsername)
 	case errors.Is(err, registry.ErrSuspended):

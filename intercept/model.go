@@ -3,11 +3,14 @@ package intercept
 import (
 	"cmp"
 	"net/http"
+	"strings"
 
 	"aa-proxy/internal/audit"
 	"aa-proxy/internal/llm"
 	"aa-proxy/policy"
 )
+
+const reasonToolUnseen = "tool call cannot be inspected"
 
 // judgeModel judges what an LLM request names and carries: its models, the tools
 // that the provider is to run, and the results of the tools that the agent ran.
@@ -23,16 +26,19 @@ func (x *exchange) judgeModel() *refusal {
 			}
 		}
 	}
-	if x.call.Unmetered() && (len(x.rules.Caps()) > 0 || x.rules.HasToolRules()) {
+	if x.call.Unmetered() && len(x.rules.Caps()) > 0 {
 		return &refusal{
-			status: http.StatusForbidden, stage: stageInspection, reason: "call cannot be metered",
-			detail: "its cost and its tool calls do not show on the wire", hint: "make it as an agent with no budget and no tool rules",
+			status: http.StatusForbidden, stage: policy.StageBudget.String(), reason: "call cannot be metered",
+			detail: "its cost does not show on the wire", hint: "make it as an agent with no budget",
+		}
+	}
+	if x.call.HidesToolCalls() && x.rules.HasToolRules() {
+		return &refusal{
+			status: http.StatusForbidden, stage: policy.StageTools.String(), reason: reasonToolUnseen,
+			detail: "this API's tool calls do not pass the proxy in a form that it can judge", hint: "make it as an agent with no tool rules",
 		}
 	}
 	x.call.Recall(&x.conversations, x.event.AgentID)
-	if !x.rules.HasToolRules() {
-		return nil
-	}
 	if refused := x.judgeProviderTools(); refused != nil {
 		return refused
 	}
@@ -41,6 +47,9 @@ func (x *exchange) judgeModel() *refusal {
 
 // judgeProviderTools takes out of the request each provider-run tool that may not run.
 func (x *exchange) judgeProviderTools() (failed *refusal) {
+	if !x.rules.HasToolRules() {
+		return nil
+	}
 	err := x.call.RemoveProviderTools(func(name string) bool {
 		refused := x.judgeProviderTool(policy.ToolCall{Kind: policy.ProviderRun, Name: name})
 		if refused == nil {
@@ -139,14 +148,14 @@ func (x *exchange) replyTools() llm.Tools {
 }
 
 func modelCall(call llm.ToolCall) policy.ToolCall {
-	return policy.ToolCall{Kind: policy.ModelRequested, Name: call.Name, Args: call.Arguments} // LATER ArgsUnknown
+	return policy.ToolCall{Kind: policy.ModelRequested, Name: call.Name, Args: call.Arguments, ArgsUnknown: call.Computed}
 }
 
 func (x *exchange) judgeModelCall(call llm.ToolCall) *refusal {
 	use := toolUse{ToolCall: modelCall(call)}
 	if call.Unreadable != nil {
 		refused := x.ambiguous(call.Unreadable)
-		refused.reason, refused.eventType, refused.event = "tool call cannot be inspected", audit.ToolCallIntercepted, x.toolEvent(use.ToolCall)
+		refused.reason, refused.eventType, refused.event = reasonToolUnseen, audit.ToolCallIntercepted, x.toolEvent(use.ToolCall)
 		return x.record(refused)
 	}
 	e, refused := x.judgeTool(&use)
@@ -154,7 +163,8 @@ func (x *exchange) judgeModelCall(call llm.ToolCall) *refusal {
 		return x.record(refused)
 	}
 	var err error
-	if use.counted { // it must not count again on its way to an MCP server
+	// On its way to an MCP server it must not count again, and there its name no longer says which server.
+	if use.counted || !strings.EqualFold(policy.ToolName(use.Name), use.Name) {
 		err = x.config.Limiter.Expect(x.event.AgentID, use.ToolCall, e)
 	} else {
 		err = x.config.Trail.Record(e)

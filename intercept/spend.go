@@ -53,7 +53,7 @@ func (x *exchange) settle(bill llm.Bill, status int, outcome string) {
 	spend := x.spendEvent(bill)
 	spend.Status, spend.Outcome = status, outcome
 	var fetchable string
-	if bill.Estimated { // LATER
+	if bill.Background {
 		fetchable = bill.ResponseID
 	}
 	switch {

@@ -130,11 +130,11 @@ func (t *transfer) judgeAsTool() *refusal {
 	if err != nil && !errors.Is(err, inspect.ErrTooLarge) {
 		return t.uninspectable(err)
 	}
-	return t.judgeRequestTools(t.r.URL.RequestURI(), body)
+	return t.judgeRequestTools(t.r.URL.RequestURI(), body, err != nil || t.streaming)
 }
 
-func (x *exchange) judgeRequestTools(target string, body []byte) *refusal {
-	call := policy.ToolCall{Method: x.method, URL: x.origin() + target, Args: body}
+func (x *exchange) judgeRequestTools(target string, body []byte, bodyUnknown bool) *refusal {
+	call := policy.ToolCall{Method: x.method, URL: x.origin() + target, Args: body, ArgsUnknown: bodyUnknown}
 	var uses []toolUse
 	if recipient := x.config.Registry.Serving(x.route.Host); recipient != nil {
 		message := call

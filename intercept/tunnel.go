@@ -67,7 +67,7 @@ func (x *exchange) openTunnel() (net.Conn, *refusal) {
 	for _, step := range [...]func() *refusal{
 		x.identify,
 		x.judgeDestination,
-		func() *refusal { return x.judgeRequestTools("/", nil) },
+		func() *refusal { return x.judgeRequestTools("/", nil, true) },
 		x.judgeHostName,
 		x.checkAddress,
 		x.commit,

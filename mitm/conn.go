@@ -21,6 +21,8 @@ type clientConn struct {
 	route Route
 	// byAddress is set when the client gave only an address, so that SNI or Host names the host.
 	byAddress bool
+	// avoidH2 is set for git. With libcurl 7.88, as in Debian 12, its large pushes over HTTP/2 can stall for good.
+	avoidH2 bool
 	// mismatch is set when SNI names another host than the tunnel does.
 	mismatch *Fault
 	// certified is when the client was shown a leaf.

@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"strings"
 
 	"github.com/elazarl/goproxy"
 
@@ -50,7 +51,7 @@ func (s *Server) serveConnect(w http.ResponseWriter, r *http.Request, conn *clie
 		return
 	}
 	open := func() {
-		conn.route = route
+		conn.route, conn.avoidH2 = route, strings.HasPrefix(r.UserAgent(), "git/")
 		conn.served.Store(false)
 		// If the client has gone, the next read says so.
 		_, _ = io.WriteString(conn, "HTTP/1.1 200 Connection established\r\n\r\n")

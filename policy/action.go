@@ -98,6 +98,8 @@ type ToolCall struct {
 	Server string
 	// Args is JSON or free text. For HTTPRequest and Message it may be the body.
 	Args []byte
+	// ArgsUnknown says that Args is not all there, so that a condition on it cannot be judged and requires approval.
+	ArgsUnknown bool
 	// Result, if not nil, is judged in place of the call, and only by conditions that read tool_result.
 	Result []byte
 	// Approved passes stage 5, because a person has already granted this call.

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"fmt"
 	"net/url"
 	"slices"
@@ -149,7 +150,29 @@ func (e *evaluation) checkTools() *Decision {
 		}
 		return &Decision{Reason: ReasonToolDenied, Stage: StageTools, Document: rule.doc.name, Detail: rule.field + " has allow: false", Hint: hint}
 	}
-	return e.checkCapabilities()
+	return cmp.Or(e.checkCapabilities(), e.checkSpawn())
+}
+
+// checkSpawn keeps an agent from shedding its own document or its rate limits by
+// registering a child and acting as that, unless the policy has weighed agent_spawn.
+func (e *evaluation) checkSpawn() *Decision {
+	name := AgentSpawn.String()
+	weighs := func(d *document) bool {
+		return d.tools[name] != nil || d.scope == scope{toolScope, name} || d.allow.plain&agentSpawn != 0
+	}
+	if e.Tool == nil || e.Tool.Kind != AgentSpawn || slices.ContainsFunc(e.docs, weighs) {
+		return nil
+	}
+	for _, d := range slices.Concat(e.docs, e.policy.toolScoped) {
+		binds := d.scope.level == agentScope
+		for _, rule := range d.tools {
+			binds = binds || rule.perHour >= 0
+		}
+		if binds {
+			return d.refuse(StageTools, ReasonToolDenied, "a child would be free of this agent's own rules or rate limits", "name "+name+" under tools")
+		}
+	}
+	return nil
 }
 
 func (e *evaluation) checkCapabilities() *Decision {

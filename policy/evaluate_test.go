@@ -329,3 +329,28 @@ func BenchmarkDecision(b *testing.B) {
 		})
 	}
 }
+
+func TestAChildIsNoWayRoundAnAgentsOwnRules(t *testing.T) {
+	agent := &policy.Agent{ID: "3f2b8c1e-0000-4000-8000-000000000001"}
+	own := "scope: agent:" + agent.ID + "\nnetwork: {allowlist: [api.test]}"
+	for doc, want := range map[string]policy.Outcome{
+		"network: {allowlist: [api.test]}": policy.Allow,
+		own:                                policy.Deny,
+		"tools: {a: {limit_per_hour: 1}}":  policy.Deny,
+		own + "\ntools: {agent_spawn: {allow: true}}":  policy.Allow,
+		own + "\ncapabilities: {allow: [agent_spawn]}": policy.Allow,
+	} {
+		if got := cascade(t, "version: 1", doc).For(agent).Evaluate(policy.Action{Tool: &policy.ToolCall{Kind: policy.AgentSpawn}}, noon); got.Outcome != want {
+			t.Errorf("%s: got %+v", doc, got)
+		}
+	}
+}
+
+func TestAConditionOnUnknownArgumentsRequiresApproval(t *testing.T) {
+	call := &policy.ToolCall{Name: "shell", Args: []byte(`{"command":null}`), ArgsUnknown: true}
+	for condition, want := range map[string]policy.Outcome{`command contains "rm"`: policy.RequireApproval, `args.force == "true"`: policy.RequireApproval, `tool == "other"`: policy.Allow} {
+		if got := cascade(t, holdIf(condition)).For(nil).Evaluate(policy.Action{Tool: call}, noon); got.Outcome != want {
+			t.Errorf("%s: got %+v", condition, got)
+		}
+	}
+}

@@ -1,10 +1,14 @@
 package policy
 
 import (
+	"errors"
+
 	"aa-proxy/internal/expr"
 	"aa-proxy/internal/money"
 	"aa-proxy/internal/toolargs"
 )
+
+var errArgsUnknown = errors.New("the arguments are computed at run time, or too large to read")
 
 // Lookup gives a condition's variables their values.
 func (e *evaluation) Lookup(variable expr.Variable, path []string) (expr.Value, error) {
@@ -14,6 +18,9 @@ func (e *evaluation) Lookup(variable expr.Variable, path []string) (expr.Value, 
 	case expr.Path, expr.URL, expr.Method, expr.Command:
 		return e.operand(variable)
 	case expr.Args:
+		if e.Tool.ArgsUnknown {
+			return expr.Value{}, errArgsUnknown
+		}
 		return expr.Value{Texts: toolargs.Field(e.Tool.Args, path)}, nil
 	case expr.Result:
 		return expr.Value{Texts: toolargs.Texts(e.Tool.Result)}, nil
@@ -36,6 +43,9 @@ func (e *evaluation) readOperands() (*toolargs.Operands, error) {
 	if e.operands == nil && (e.Tool.Kind == HTTPRequest || e.Tool.Kind == Message) {
 		e.operands = new(toolargs.OfRequest(e.Tool.Method, e.Tool.URL))
 	} else if e.operands == nil {
+		if e.Tool.ArgsUnknown {
+			return nil, errArgsUnknown
+		}
 		operands, err := toolargs.Read(e.Tool.Args)
 		if err != nil {
 			return nil, err

@@ -30,6 +30,8 @@ type StartError struct {
 	Code int
 }
 
+func (e *StartError) Unwrap() error { return e.error }
+
 func startError(err error) *StartError {
 	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
 		return &StartError{err, codeNotFound}

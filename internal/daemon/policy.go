@@ -8,7 +8,8 @@ import (
 
 func (d *Daemon) loadPolicy() error {
 	if d.opts.PolicyPath == "" {
-		d.parts.Policy = policy.Default
+		builtIn := policy.Default()
+		d.parts.Policy = func() *policy.Policy { return builtIn }
 		d.opts.Log.Info().Msg("no --policy given: the built-in policy allows any public host and redacts credentials")
 		return nil
 	}

@@ -19,6 +19,9 @@ type Bill struct {
 	ResponseID string
 	// Estimated is set if the provider gave no final count.
 	Estimated bool
+	// Background is set for a response that runs on after its call. Each fetch of
+	// the finished one gives its whole usage, so the ledger must count it once.
+	Background bool
 }
 
 // meter is what a response has said about its cost so far.
@@ -28,10 +31,9 @@ type meter struct {
 	usage           prices.Usage
 	helpers         []prices.Usage
 	// final is set once usage is the provider's last word.
-	final  bool
-	failed bool
-	// running is set for a background response that is not done.
-	running bool
+	final      bool
+	failed     bool
+	background bool
 
 	// For estimates: the output that went by, and whether some was hidden.
 	outputBytes, outputEvents int64
@@ -65,9 +67,9 @@ func (m *meter) sawText(text value) {
 }
 
 func (m *meter) bill(r *Request) Bill {
-	b := Bill{ResponseID: m.id, Estimated: !m.final}
+	b := Bill{ResponseID: m.id, Estimated: !m.final, Background: m.background}
 	switch {
-	case r.Unmetered(), !m.final && !r.Spends(), !m.final && m.failed && m.outputEvents == 0:
+	case r.Unmetered(), !r.Spends() && (!m.final || !m.background), !m.final && m.failed && m.outputEvents == 0:
 		return Bill{ResponseID: m.id}
 	case r.parts != nil:
 		b.Usage = r.Estimate()

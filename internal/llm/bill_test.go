@@ -132,23 +132,18 @@ func TestUsageOfAReplyTooLargeToKeep(t *testing.T) {
 	}
 }
 
-func TestBackgroundResponseIsChargedOnce(t *testing.T) {
-	var memory llm.Memory
-	create := parse(t, "/v1/responses", `{"model":"m","input":"hi","background":true}`)
-	create.Recall(&memory, "a")
-	paid := relay(create, []byte(`{"id":"resp_1","status":"queued","background":true,"usage":null}`), 0, llm.Tools{}).bill
-	fetch := func(body []byte) outcome {
+func TestOnlyAFinishedBackgroundResponseIsBilledWhenFetched(t *testing.T) {
+	fetch := func(body string) outcome {
 		r, _ := llm.Recognize(http.MethodGet, "/v1/responses/resp_1").Parse(nil)
-		r.Recall(&memory, "a")
-		return relay(r, body, 0, denyAll)
+		return relay(r, []byte(body), 0, denyAll)
 	}
-	done := llmtest.Reply{Input: 500, Output: 9000, Calls: []llmtest.Call{{Name: "shell"}}}.Body(llmtest.Responses)
-	running, first, again := fetch([]byte(`{"id":"resp_1","status":"in_progress"}`)), fetch(done), fetch(done)
-	if !paid.Estimated || running.bill.Usage != nil || again.bill.Usage != nil ||
-		paid.Usage[0].Input+first.bill.Usage[0].Input != 500 || paid.Usage[0].Output+first.bill.Usage[0].Output != 9000 {
-		t.Errorf("bills %+v, %+v, %+v, %+v", paid, running.bill, first.bill, again.bill)
+	done := string(llmtest.Reply{Input: 500, Output: 9000, Calls: []llmtest.Call{{Name: "shell"}}}.Body(llmtest.Responses))
+	running, ordinary := fetch(`{"id":"resp_1","status":"in_progress","background":true}`), fetch(done)
+	finished := fetch(`{"background":true,` + done[1:])
+	if running.bill.Usage != nil || ordinary.bill.Usage != nil || !finished.bill.Background || finished.bill.Usage[0].Output != 9000 {
+		t.Errorf("bills %+v, %+v, %+v", running.bill, ordinary.bill, finished.bill)
 	}
-	contains(t, again.body, "!function_call")
+	contains(t, ordinary.body, "!function_call")
 }
 
 func TestBatchIsChargedWhenSubmitted(t *testing.T) {

@@ -53,12 +53,25 @@ func (r *Request) Estimate() []prices.Usage {
 	})
 }
 
+// DropBody lets the body go once it has been sent, so that a long reply does not
+// hold a large prompt. Only the forecasts and NewReply may follow.
+func (r *Request) DropBody() {
+	r.forecast(func(part *Request, _ input) []prices.Usage {
+		part.body = value{}
+		return nil
+	})
+	r.body = value{}
+}
+
 func (r *Request) forecast(one func(*Request, input) []prices.Usage) (all []prices.Usage) {
 	if r.Unmetered() || !r.Spends() {
 		return nil
 	}
 	if r.parts == nil {
-		return one(r, measure(r.body))
+		if r.measured == nil {
+			r.measured = new(measure(r.body))
+		}
+		return one(r, *r.measured)
 	}
 	for _, part := range r.parts {
 		all = append(all, part.forecast(one)...)

@@ -1,12 +1,11 @@
 package llm
 
 import (
-	"aa-proxy/internal/prices"
 	"aa-proxy/internal/recent"
 )
 
 // Memory carries over what later turns need to know: the results that refused
-// calls still owe, withheld results, and what background responses have paid.
+// calls still owe, and withheld results.
 // It is bounded and safe for concurrent use, and the zero value is ready.
 type Memory struct {
 	// Every call leaves a name, and those must not crowd out the other notes.
@@ -17,7 +16,6 @@ type Memory struct {
 type note struct {
 	text string
 	owed []owedOutput
-	paid prices.Usage
 }
 
 type topic byte
@@ -27,7 +25,6 @@ const (
 	owedByConversation
 	hasWithheld
 	withheld
-	prepaid
 )
 
 // recollection is one agent's part of a Memory. The zero value remembers nothing.
@@ -86,27 +83,4 @@ func (m recollection) callName(id string) (name string) {
 		name, _ = m.names.Get(recent.KeyOf(m.agent, id))
 	}
 	return name
-}
-
-// settle returns the bill. A background response is charged an estimate when it
-// starts, and the rest when it is first fetched complete.
-func (m recollection) settle(r *Request, used *meter) Bill {
-	b := used.bill(r)
-	if len(b.Usage) == 0 {
-		return b
-	}
-	if r.Spends() {
-		if b.Estimated && used.running {
-			m.put(prepaid, b.ResponseID, note{paid: b.Usage[0]})
-		}
-		return b
-	}
-	n, ok := m.take(prepaid, b.ResponseID)
-	if !ok {
-		return Bill{ResponseID: b.ResponseID}
-	}
-	take(&b.Usage[0].Input, n.paid.Input)
-	take(&b.Usage[0].Output, n.paid.Output)
-	b.Usage[0].Reasoning = min(b.Usage[0].Reasoning, b.Usage[0].Output)
-	return b
 }

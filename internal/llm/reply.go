@@ -149,7 +149,7 @@ func (y *Reply) Bill() Bill {
 			y.reader.whole(body)
 		}
 	}
-	return y.request.memory.settle(y.request, &y.meter)
+	return y.bill(y.request)
 }
 
 // lose is for bytes that can no longer be cut into frames.

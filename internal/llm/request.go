@@ -20,6 +20,7 @@ type Request struct {
 	endpoint *Endpoint
 	dialect  dialect
 	body     value
+	measured *input // nil until a forecast needs it
 	// otherModels are fallbacks and advisors that the call may also use.
 	otherModels []string
 	tier        string

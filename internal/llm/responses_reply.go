@@ -183,9 +183,8 @@ func (r *responsesReader) countSearch(item value) {
 // readSnapshot reads a response object, which repeats the items that were streamed.
 func (r *responsesReader) readSnapshot(response value, last bool) rewrite {
 	r.identify(response.Get("id"), response.Get("model"), value{})
-	status := response.Get("status")
-	r.running = response.Get("background").True() && (status.Is("queued") || status.Is("in_progress"))
-	r.failed = r.failed || status.Is("failed")
+	r.background = response.Get("background").True()
+	r.failed = r.failed || response.Get("status").Is("failed")
 	if r.request.conversation != "" && r.owed == nil && !r.failed {
 		r.request.memory.take(owedByConversation, r.request.conversation) // The provider has them now.
 	}

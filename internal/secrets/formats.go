@@ -89,6 +89,8 @@ var formats = []format{
 	{"TerraformToken", `[A-Za-z0-9]{14}\.atlasv1\.[\w=-]{60,70}`, "*.terraform.io", roams},
 	{"InfracostKey", `ico-[A-Za-z0-9]{32}`, "*.infracost.io", mixed},
 
+	{"AaProxyToken", `aap_[a-z2-7]{26}`, "aa-proxy.internal", 0},
+
 	// Source, packages and builds.
 	{"GitHubPat", `ghp_[A-Za-z0-9]{36,}`, gitHubHomes, 0},
 	{"GitHubPat", `github_pat_\w{60,}`, gitHubHomes, 0},

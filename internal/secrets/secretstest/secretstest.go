@@ -58,7 +58,7 @@ const (
 var (
 	slot      = regexp.MustCompile(`\{[a-zA-Z]\d+\}`)
 	alphabets = map[byte]string{
-		'a': upper + lower + digits, 'l': lower + digits, 'U': upper + digits, 'd': digits,
+		'a': upper + lower + digits, 'l': lower + digits, 'U': upper + digits, 'd': digits, 't': lower + "234567",
 		'h': digits + "abcdef", 'H': digits + "ABCDEF", 'w': upper + lower + digits + "-_", 'b': upper + lower + digits + "+/",
 	}
 )

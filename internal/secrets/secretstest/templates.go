@@ -64,6 +64,7 @@ var templates = []template{
 	{"PulumiToken", "pul-{h40}", "api.pulumi.com"},
 	{"TerraformToken", "{a14}.atlasv1.{a67}", ""},
 	{"InfracostKey", "ico-{a32}", "pricing.api.infracost.io"},
+	{"AaProxyToken", "aap_{t26}", "aa-proxy.internal"},
 	{"GitHubPat", "ghp_{a36}", "api.github.com"},
 	{"GitHubPat", "github_pat_{a22}_{a59}", "github.com"},
 	{"GitHubAppToken", "ghs_{a36}", "api.github.com"},
