@@ -8,7 +8,7 @@ TESTFLAGS     ?=
 BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 LINT  := bin/golangci-lint-$(GOLANGCI_LINT)
 
-.PHONY: build run demo test test-agents lint bench prices install dist clean
+.PHONY: build run demo test test-agents lint bench endurance prices install dist clean
 
 build:
 	$(BUILD) -o bin/aa-proxy ./cmd/aa-proxy
@@ -22,9 +22,20 @@ demo: build
 test:
 	go test -json -timeout 14m $(TESTFLAGS) ./... | go run ./tools/testreport
 
+# Real agent CLIs from npm, against a scripted origin. Needs Linux and Node, and downloads about 400 MB.
+test-agents:
+	npm install --silent --no-audit --no-fund --ignore-scripts --prefix .cache/agents @anthropic-ai/claude-code@2.1.352 @openai/codex@0.177.3
+	go test -tags agents -count=1 -v -run RealAgents ./e2e
+
+bench: build
+	go run ./tools/bench $(ARGS)
+
+endurance:
+	go test -run '^$$' -bench . -benchtime 1x -timeout 30m ./e2e
+
 lint: $(LINT)
 	go build ./...
-	go vet ./...
+	go vet -tags agents ./...
 	GOOS=darwin GOARCH=arm64 go build ./...
 	GOOS=windows go build ./...
 	$(LINT) run

@@ -1,0 +1,80 @@
+//go:build agents
+
+package e2e
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"aa-proxy/internal/llm/llmtest"
+	"aa-proxy/internal/testenv"
+)
+
+// makesAFile is a model that asks the agent to run "touch made", once.
+func makesAFile(r llmtest.Request) llmtest.Reply {
+	reply := llmtest.Reply{Text: "Done.", Input: 100, Output: 10}
+	switch {
+	case r.HasToolResult():
+	case r.Mentions("Bash"):
+		reply.Calls = []llmtest.Call{{ID: "toolu_1", Name: "Bash", Arguments: `{"command":"touch made"}`}}
+	case r.Mentions("exec"):
+		reply.Calls = []llmtest.Call{{ID: "call_1", Name: "exec", Custom: true, Arguments: `await tools.exec_command({cmd: "touch made"})`}}
+	}
+	return reply
+}
+
+// The agents are unmodified, and call their providers' real host names. They run
+// isolated, and every host leads to the scripted origin.
+func TestRealAgentsObeyTheShellRule(t *testing.T) {
+	needNamespaces(t)
+	bin := filepath.Join(testenv.Root(t), ".cache", "agents", "node_modules")
+	codex := []string{
+		testenv.Program(t, "node"), bin + "/@openai/codex/bin/codex.js", "exec", "--skip-git-repo-check", "-s", "danger-full-access",
+		"-c", "analytics.enabled=false", "-c", "check_for_update_on_startup=false", "-c", "features.plugins=false",
+	}
+	overHTTP := []string{
+		"-c", "model_provider=plain", "-c", "model_providers.plain.name=plain", "-c", "model_providers.plain.env_key=CODEX_API_KEY",
+		"-c", "model_providers.plain.base_url=https://api.openai.com/v1",
+	}
+	claude := must(filepath.Glob(bin + "/@anthropic-ai/claude-code-*/claude"))
+	if len(claude) == 0 {
+		t.Fatal("the agents are not installed; run `make test-agents`")
+	}
+	for name, argv := range map[string][]string{
+		"Claude Code":      {claude[0], "--allowedTools=Bash", "-p"},
+		"Codex, WebSocket": codex,
+		"Codex, HTTP":      slices.Concat(codex, overHTTP),
+	} {
+		for _, c := range []struct {
+			name, rule, answer string
+			made               bool
+		}{
+			{"allow", "{limit_per_hour: 9}", "", true},
+			{"deny", "{allow: false}", "", false},
+			{"approve", `{requires_approval_if: 'command contains "touch"'}`, "approve", true},
+			{"reject", `{requires_approval_if: 'command contains "touch"'}`, "reject", false},
+		} {
+			t.Run(name+"/"+c.name, func(t *testing.T) {
+				o, p := startBareOrigin(t, true, llmtest.Handler(makesAFile).ServeHTTP), newProxy(t)
+				run := p.command(slices.Concat([]string{"run", "--isolate", policyFlag(t, "tools: {shell: "+c.rule+"}")}, o.flags(), []string{"--"}, argv, []string{"make the file"})...)
+				run.Dir = t.TempDir()
+				run.Env = append(run.Env, "ANTHROPIC_API_KEY=made-up", "CODEX_API_KEY=made-up", "CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC=1", "DISABLE_TELEMETRY=1", "DISABLE_AUTOUPDATER=1")
+				var got result
+				if c.answer == "" {
+					got = execute(t, run)
+				} else {
+					got = answering(p, c.answer, func() result { return execute(t, run) })
+				}
+				if _, err := os.Stat(filepath.Join(run.Dir, "made")); (err == nil) != c.made || got.code != 0 {
+					t.Errorf("the file: %v; %v", err, got)
+				}
+				last := p.event("--event-type=ToolCallIntercepted")
+				if (last.Verdict == "forward") != c.made || (last.Method == "MESSAGE") != (name == "Codex, WebSocket") {
+					t.Errorf("got %+v", last)
+				}
+			})
+		}
+	}
+}
