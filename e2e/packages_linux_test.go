@@ -72,7 +72,7 @@ func allHelp(t *testing.T, path ...string) string {
 func TestDeployFilesAndDocsNameOnlyRealSettings(t *testing.T) {
 	t.Parallel()
 	help, root := allHelp(t), testenv.Root(t)
-	flagUse := regexp.MustCompile("(?m)(?:^ +- |`|aa-proxy [a-z -]*)(--[a-z][a-z-]+)|AA_PROXY_([A-Z_]+)")
+	flagUse := regexp.MustCompile("(?m)(?:^ +- |`|(?:^|`)aa-proxy [a-z -]*)(--[a-z][a-z-]+)|AA_PROXY_([A-Z_]+)")
 	checked := 0
 	for _, top := range []string{"README.md", "docs", "deploy"} {
 		check(t, filepath.WalkDir(filepath.Join(root, top), func(path string, entry fs.DirEntry, err error) error {
