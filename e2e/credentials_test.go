@@ -11,10 +11,10 @@ import (
 	"net/http"
 	"net/url"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"unicode/utf16"
-	"unicode/utf8"
 
 	"aa-proxy/internal/audit"
 	"aa-proxy/internal/codec"
@@ -51,7 +51,7 @@ func inJSON(wrap, unwrap func(string) string) wrapping {
 	return wrapping{"application/json", func(s string) string { return `{"data":` + quote(wrap(s)) + `}` }, func(body string) string {
 		var value struct{ Data string }
 		_ = json.Unmarshal([]byte(body), &value)
-		return strings.TrimRight(unwrap(value.Data), " ")
+		return unwrap(value.Data)
 	}}
 }
 
@@ -108,10 +108,36 @@ func httpCarrier(o *origin, c *client, site, encoding string) carrier {
 	}
 }
 
+// wantTreatment sends a clean text and one with the secret, and checks what arrives of each.
+func (w wrapping) wantTreatment(t *testing.T, carry carrier, secret secretstest.Sample, action string) {
+	sentence := func(token string) string { return "say \"hi\"\n" + token + "\" and go on with the work???>>>" }
+	clean, dirty, redacted := w.wrap(sentence("nothing to see in this one")), w.wrap(sentence(secret.Text)), sentence(secret.Redacted())
+	if got, _ := carry(t, w.contentType, clean); got != clean {
+		t.Errorf("the clean text arrived as %q", got)
+	}
+	got, blocked := carry(t, w.contentType, dirty)
+	var right bool
+	switch {
+	case action == "alert_only":
+		right = got == dirty
+	case action == "block":
+		right = blocked
+	case w.unwrap != nil:
+		right = labelPadding.ReplaceAllString(w.unwrap(got), "]") == redacted
+	default:
+		right = got == w.wrap(redacted)
+	}
+	if !right {
+		t.Errorf("blocked %v, arrived as %q", blocked, got)
+	}
+}
+
+// labelPadding keeps base64 aligned.
+var labelPadding = regexp.MustCompile(`\] {1,2}`)
+
 func TestEveryWrappingOnEveryTransportUnderEveryAction(t *testing.T) {
 	t.Parallel()
 	secret := secretstest.Of("GitHubPat", 1)
-	sentence := func(token string) string { return "say \"hi\"\n" + token + "\" and go on with the work???>>>" }
 	for action, eventType := range map[string]audit.Type{"redact_only": audit.CredentialRedacted, "block": audit.CredentialBlocked, "alert_only": audit.CredentialAlert} {
 		t.Run(action, func(t *testing.T) {
 			t.Parallel()
@@ -128,28 +154,15 @@ func TestEveryWrappingOnEveryTransportUnderEveryAction(t *testing.T) {
 			recorded := 0
 			for carrierName, carry := range carriers {
 				for name, w := range wrappings {
-					clean, dirty := w.wrap(sentence("nothing to see in this one")), w.wrap(sentence(secret.Text))
-					if got, _ := carry(t, w.contentType, clean); got != clean {
-						t.Errorf("clean %s over %s arrived as %q", name, carrierName, got)
-					}
-					got, blocked := carry(t, w.contentType, dirty)
-					if blocked == (action == "block") {
+					// A binary message may hold lengths, so it cannot be rewritten.
+					binary := carrierName == "gRPC" || strings.HasPrefix(carrierName, "WebSocket") && name == "UTF-16"
+					treatment := action
+					if binary && action == "redact_only" {
+						treatment = "block"
+					} else {
 						recorded++
 					}
-					var right bool
-					switch {
-					case action == "alert_only":
-						right = got == dirty
-					case action == "block", carrierName == "gRPC", strings.HasPrefix(carrierName, "WebSocket") && !utf8.ValidString(dirty): // a binary message may hold lengths
-						right = blocked
-					case w.unwrap != nil:
-						right = strings.Join(strings.Fields(strings.ReplaceAll(w.unwrap(got), `] "`, `]"`)), " ") == strings.Join(strings.Fields(sentence(secret.Redacted())), " ")
-					default:
-						right = got == w.wrap(sentence(secret.Redacted()))
-					}
-					if !right {
-						t.Errorf("%s over %s: blocked %v, arrived as %q", name, carrierName, blocked, got)
-					}
+					t.Run(name+" over "+carrierName, func(t *testing.T) { w.wantTreatment(t, carry, secret, treatment) })
 				}
 			}
 			if n := len(p.events("--event-type", string(eventType))); n != recorded {

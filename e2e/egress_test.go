@@ -16,7 +16,7 @@ func TestADeniedHostNeverHearsOfTheRequest(t *testing.T) {
 	c := p.client()
 	for _, url := range []string{"https://evil.test/x", "https://wild.test/x", "https://notwild.test/x", "https://api.test.evil.test/x", "http://plain.test/x"} {
 		got := c.post(url, "{}").wantRefusal(t, http.StatusForbidden, "host not in network allowlist", `"stage":"allowlist"`, `"policy":"tight"`, `"hint":`)
-		if e := p.event(); e.ID != got.header.Get("X-AA-Event-Id") || e.Type != "PolicyViolation" || e.Verdict != "block" || e.Method != "POST" || e.Path != "/x" || e.AgentID != "anonymous" {
+		if e := p.event(); e.ID != got.header.Get("X-AA-Event-Id") || e.Type != "PolicyViolation" || e.Verdict != "block" || e.Method != http.MethodPost || e.Path != "/x" || e.AgentID != "anonymous" {
 			t.Errorf("%s was recorded as %+v", url, e)
 		}
 	}

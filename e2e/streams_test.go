@@ -36,12 +36,12 @@ func startEchoOrigin(t *testing.T) *origin {
 	})
 }
 
-func (c *client) socket(url string, options websocket.DialOptions) *websocket.Conn {
-	c.t.Helper()
+func (c *client) socket(t *testing.T, url string, options websocket.DialOptions) *websocket.Conn {
+	t.Helper()
 	options.HTTPClient = c.Client
-	conn, _, err := websocket.Dial(c.t.Context(), url, &options) //nolint:bodyclose // the library owns the body
-	check(c.t, err)
-	c.t.Cleanup(func() { _ = conn.CloseNow() })
+	conn, _, err := websocket.Dial(t.Context(), url, &options) //nolint:bodyclose // the library owns the body
+	check(t, err)
+	t.Cleanup(func() { _ = conn.CloseNow() })
 	return conn
 }
 
@@ -52,8 +52,7 @@ func socketCarrier(c *client, compressed bool) carrier {
 		options.CompressionMode, options.CompressionThreshold = websocket.CompressionContextTakeover, 1
 	}
 	return func(t *testing.T, _, body string) (string, bool) {
-		conn := c.socket("wss://echo.test/", options)
-		defer func() { _ = conn.CloseNow() }()
+		conn := c.socket(t, "wss://echo.test/", options)
 		if conn.Subprotocol() != "echo" {
 			t.Error("the subprotocol was lost")
 		}
@@ -128,7 +127,7 @@ func TestTheResponsesSocketIsRedactedMeteredAndGoverned(t *testing.T) {
 		return reply
 	}).ServeHTTP)
 	p := startProxy(t, o, pennyPrices(t), policyFlag(t, "tools: {denied: {allow: false}}\nbudget: {monthly_limit_usd: 0.02}"))
-	conn := p.client().socket("wss://api.openai.com/v1/responses", websocket.DialOptions{})
+	conn := p.client().socket(t, "wss://api.openai.com/v1/responses", websocket.DialOptions{})
 	turn := func(input string) (all string) {
 		check(t, conn.Write(t.Context(), websocket.MessageText, []byte(`{"type":"response.create","model":"penny","max_output_tokens":1000,"input":`+quote(input)+`}`)))
 		for !strings.Contains(all, `"response.completed"`) && !strings.Contains(all, `"type":"error"`) {

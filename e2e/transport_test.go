@@ -34,13 +34,13 @@ func TestACleanExchangePassesUnchanged(t *testing.T) {
 	const target, body = "/@scope%2fname//./a%20b;v=1?z=%zz&a=1;b=2&a=+", "{ \"b\" :1.0,\n\"a\":\"\\u00e9\" }"
 	eachProtocol(t, startProxy(t, o), func(t *testing.T, c *client) {
 		for _, site := range []string{"https://api.test", "http://plain.test"} {
-			got := c.try(request("PATCH", site+target, body, "X-Twice: 1", "X-Twice: 2", "User-Agent: ", "X-Forwarded-For: kept")).want(t, http.StatusTeapot)
+			got := c.try(request(http.MethodPatch, site+target, body, "X-Twice: 1", "X-Twice: 2", "User-Agent: ", "X-Forwarded-For: kept")).want(t, http.StatusTeapot)
 			if got.body != zipped.String() || !reflect.DeepEqual(got.header, replyHeader) {
 				t.Errorf("the client got %v and %q", got.header, got.body)
 			}
 			arrived := o.last(t)
 			wantHeader := http.Header{"X-Twice": {"1", "2"}, "X-Forwarded-For": {"kept"}, "Content-Length": {strconv.Itoa(len(body))}}
-			if arrived.Method != "PATCH" || !strings.HasSuffix(site, "/"+arrived.Host) || arrived.RequestURI != target || arrived.body != body || !reflect.DeepEqual(arrived.Header, wantHeader) {
+			if arrived.Method != http.MethodPatch || !strings.HasSuffix(site, "/"+arrived.Host) || arrived.RequestURI != target || arrived.body != body || !reflect.DeepEqual(arrived.Header, wantHeader) {
 				t.Errorf("the origin got %s %s %s %v %q", arrived.Method, arrived.Host, arrived.RequestURI, arrived.Header, arrived.body)
 			}
 		}

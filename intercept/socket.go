@@ -60,9 +60,9 @@ func (t *transfer) relaySocket(resp *http.Response, echo *inject.Echo) *refusal 
 		FromServer: wsrelay.Direction{Message: s.fromServer, Control: s.controlFromServer},
 	})
 	if refused := t.interrupted(); refused != nil {
-		t.record(refused)
+		_ = t.record(refused)
 	} else if closed, ok := errors.AsType[*wsrelay.CloseError](err); ok && closed.Code != wsrelay.PolicyViolation {
-		t.record(&refusal{stage: stageInspection, reason: "message cannot be inspected", detail: t.scrub(closed.Reason)})
+		_ = t.record(&refusal{stage: stageInspection, reason: "message cannot be inspected", detail: t.scrub(closed.Reason)})
 	}
 	return answered
 }

@@ -100,7 +100,7 @@ func (x *exchange) watchTunnel(conn net.Conn) net.Conn {
 		func(cause error) {
 			if refused, ok := errors.AsType[*refusal](cause); ok && ended == nil {
 				ended = refused
-				x.record(refused)
+				_ = x.record(refused)
 			}
 			_ = conn.Close()
 		},

@@ -68,7 +68,7 @@ func Open(ctx context.Context, opts Options) (*Store, error) {
 		s.dialect = postgresDialect
 		s.db, err = openPostgres(ctx, opts.URL)
 	default:
-		return nil, errors.New("the store URL must start with postgres:// or sqlite:")
+		return nil, errors.New("the store URL must start with sqlite: or postgres://")
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot open the store %s: %w", where, err)
