@@ -38,18 +38,22 @@ func (s Stage) String() string {
 
 // The reasons of a Decision.
 const (
-	ReasonNoPolicy             = "no policy — fail-closed"
-	ReasonOutsideHours         = "outside active hours"
-	ReasonHostNotAllowed       = "host not in network allowlist"
-	ReasonToolDenied           = "tool denied by policy"
-	ReasonCapabilityDenied     = "capability denied by policy"
-	ReasonCapabilityNotAllowed = "capability not in allow list"
-	ReasonRateLimit            = "rate limit exceeded"
-	ReasonApprovalRequired     = "approval required"
-	ReasonApprovalRejected     = "approval rejected"
-	ReasonApprovalTimedOut     = "approval timed out"
-	ReasonCredential           = "credential detected"
-	ReasonBudget               = "budget exceeded"
+	ReasonToolDenied       = "tool denied by policy"
+	ReasonRateLimit        = "rate limit exceeded"
+	ReasonApprovalRequired = "approval required"
+	ReasonApprovalRejected = "approval rejected"
+	ReasonApprovalTimedOut = "approval timed out"
+	ReasonCredential       = "credential detected"
+	ReasonBudget           = "budget exceeded"
+)
+
+// The reasons that only Evaluate gives.
+const (
+	reasonNoPolicy             = "no policy — fail-closed"
+	reasonOutsideHours         = "outside active hours"
+	reasonHostNotAllowed       = "host not in network allowlist"
+	reasonCapabilityDenied     = "capability denied by policy"
+	reasonCapabilityNotAllowed = "capability not in allow list"
 )
 
 // A Decision is the answer to an action and, unless it is Allow, the grounds.

@@ -70,7 +70,7 @@ func (r Rules) begin(action Action, now time.Time) *evaluation {
 
 func (e *evaluation) run(observe func(Stage, *Decision)) Decision {
 	if len(e.cascade.docs) == 0 {
-		return Decision{Reason: ReasonNoPolicy, Detail: "no document applies to this agent", Hint: "add a global document, or one for the agent's org or team"}
+		return Decision{Reason: reasonNoPolicy, Detail: "no document applies to this agent", Hint: "add a global document, or one for the agent's org or team"}
 	}
 	result := Decision{Outcome: Allow}
 	for i, check := range stages {
@@ -100,7 +100,7 @@ func (d *document) refuse(stage Stage, reason, detail, change string) *Decision 
 func (e *evaluation) checkSchedule() *Decision {
 	for _, d := range e.docs {
 		if d.hours != nil && e.isAct() && !d.hours.hold(e.now) {
-			return d.refuse(StageSchedule, ReasonOutsideHours, d.hours.text, "wait, or widen schedule.active_hours")
+			return d.refuse(StageSchedule, reasonOutsideHours, d.hours.text, "wait, or widen schedule.active_hours")
 		}
 	}
 	return nil
@@ -112,7 +112,7 @@ func (e *evaluation) checkAllowlist() *Decision {
 			continue
 		}
 		if e.Host != "" && !d.allowlist.Match(e.Host) || d.scope.level == toolScope && !e.urlsAreIn(d.allowlist) {
-			return d.refuse(StageAllowlist, ReasonHostNotAllowed, "no entry of network.allowlist matches the host", "add the host to network.allowlist")
+			return d.refuse(StageAllowlist, reasonHostNotAllowed, "no entry of network.allowlist matches the host", "add the host to network.allowlist")
 		}
 	}
 	return nil
@@ -186,12 +186,12 @@ func (e *evaluation) checkCapabilities() *Decision {
 	}
 	for _, d := range e.docs {
 		if name := d.deny.firstOf(needs, e.tool.mcpNames, models); name != "" {
-			return d.refuse(StageTools, ReasonCapabilityDenied, "capabilities.deny has "+name, "remove "+name+" from capabilities.deny")
+			return d.refuse(StageTools, reasonCapabilityDenied, "capabilities.deny has "+name, "remove "+name+" from capabilities.deny")
 		}
 	}
 	for _, d := range e.docs {
 		if name := d.allow.firstMissing(needs, e.tool.mcpNames, models); name != "" {
-			return d.refuse(StageTools, ReasonCapabilityNotAllowed, "capabilities.allow lacks "+name, "add "+name+" to capabilities.allow")
+			return d.refuse(StageTools, reasonCapabilityNotAllowed, "capabilities.allow lacks "+name, "add "+name+" to capabilities.allow")
 		}
 	}
 	return nil

@@ -73,15 +73,15 @@ func TestCascadeNarrowsByLineage(t *testing.T) {
 	anonymous, acme := p.For(nil), p.For(&policy.Agent{ID: "1", Org: "acme"})
 	narrow := p.For(&policy.Agent{ID: agentID, Org: "acme", Team: "support"})
 	expect(t, anonymous, host("c.d.example.com"), "")
-	expect(t, anonymous, host("example.com"), policy.ReasonHostNotAllowed)
+	expect(t, anonymous, host("example.com"), "host not in network allowlist")
 	expect(t, acme, host("b.example.com"), "")
 	expect(t, acme, call("x", "{}"), "")
 	expect(t, narrow, host("a.example.com"), "")
 	for want, d := range map[string]policy.Decision{
-		"0000.yaml": expect(t, acme, host("elsewhere.com"), policy.ReasonHostNotAllowed),
-		"0001.yaml": expect(t, acme, host("c.example.com"), policy.ReasonHostNotAllowed),
+		"0000.yaml": expect(t, acme, host("elsewhere.com"), "host not in network allowlist"),
+		"0001.yaml": expect(t, acme, host("c.example.com"), "host not in network allowlist"),
 		"0002.yaml": expect(t, narrow, call("x", "{}"), policy.ReasonToolDenied),
-		"0003.yaml": expect(t, narrow, host("b.example.com"), policy.ReasonHostNotAllowed),
+		"0003.yaml": expect(t, narrow, host("b.example.com"), "host not in network allowlist"),
 	} {
 		if d.Document != want {
 			t.Errorf("got %+v, want %s", d, want)
@@ -93,10 +93,10 @@ func TestCascadeNarrowsByLineage(t *testing.T) {
 }
 
 func TestAnEmptyCascadeFailsClosed(t *testing.T) {
-	expect(t, cascade(t).For(nil), host("a.com"), policy.ReasonNoPolicy)
+	expect(t, cascade(t).For(nil), host("a.com"), "no policy — fail-closed")
 	p := cascade(t, "scope: org:acme", "scope: tool:x")
 	expect(t, p.For(&policy.Agent{Org: "acme"}), host("a.com"), "")
-	expect(t, p.For(&policy.Agent{Org: "beta"}), call("x", "{}"), policy.ReasonNoPolicy)
+	expect(t, p.For(&policy.Agent{Org: "beta"}), call("x", "{}"), "no policy — fail-closed")
 }
 
 func TestToolNames(t *testing.T) {
@@ -123,7 +123,7 @@ func TestAShellRuleBindsEveryShellButAllowsOnlyItsOwnName(t *testing.T) {
 }
 
 func TestCapabilities(t *testing.T) {
-	const denied, missing = policy.ReasonCapabilityDenied, policy.ReasonCapabilityNotAllowed
+	const denied, missing = "capability denied by policy", "capability not in allow list"
 	model := func(name string) policy.Action { return policy.Action{Host: "a.com", Model: name} }
 	for _, c := range []struct {
 		section string
@@ -168,9 +168,9 @@ func TestToolScope(t *testing.T) {
 	expect(t, rules, host("a.com"), "")
 	expect(t, rules, call("mcp__web__fetch", `{"url":"https://Docs.Example.com/100%25?q=a%"}`), "")
 	for _, url := range []string{"https://a.com", "a.com/x", "https://docs.example.com@a.com/", "a.com/?u=https://docs.example.com", "https://a.com#@docs.example.com"} {
-		expect(t, rules, call("fetch", fmt.Sprintf(`{"url":%q}`, url)), policy.ReasonHostNotAllowed)
+		expect(t, rules, call("fetch", fmt.Sprintf(`{"url":%q}`, url)), "host not in network allowlist")
 	}
-	expect(t, rules, call("deploy", "{}"), policy.ReasonOutsideHours)
+	expect(t, rules, call("deploy", "{}"), "outside active hours")
 	expect(t, rules, tool(policy.ToolCall{Name: "deploy", NameOnly: true}), "")
 }
 

@@ -26,7 +26,7 @@ func TestExamplesMeanWhatTheySay(t *testing.T) {
 		action policy.Action
 		want   string
 	}{
-		{"strict.yaml", host("api.github.com"), policy.ReasonHostNotAllowed},
+		{"strict.yaml", host("api.github.com"), "host not in network allowlist"},
 		{"strict.yaml", leak, policy.ReasonCredential},
 		{"strict.yaml", call("shell", "ls"), policy.ReasonToolDenied},
 		{"strict.yaml", call("read_file", `{"path":"a"}`), ""},
@@ -41,10 +41,10 @@ func TestExamplesMeanWhatTheySay(t *testing.T) {
 		{"coding-agent.yaml", call("exec_command", `{"cmd":"git push"}`), held},
 		{"coding-agent.yaml", call("Read", `{"file_path":"/home/a/.ssh/id"}`), held},
 		{"coding-agent.yaml", request("DELETE", "https://api.github.com/repos/a/b"), held},
-		{"cascade", policy.Action{Host: "api.openai.com", Model: "gpt-4o"}, policy.ReasonCapabilityNotAllowed},
-		{"cascade", call("Bash", "ls"), policy.ReasonCapabilityDenied},
+		{"cascade", policy.Action{Host: "api.openai.com", Model: "gpt-4o"}, "capability not in allow list"},
+		{"cascade", call("Bash", "ls"), "capability denied by policy"},
 		{"cascade", call("mcp__github__delete_repository", "{}"), held},
-		{"../../policy/testdata/every-section.yaml", call("shell", "ls"), policy.ReasonOutsideHours},
+		{"../../policy/testdata/every-section.yaml", call("shell", "ls"), "outside active hours"},
 	} {
 		t.Run(c.path, func(t *testing.T) { expect(t, load(t, examples+c.path).For(triage), c.action, c.want) })
 	}

@@ -176,7 +176,7 @@ func TestASingleFileAppliesToEveryAgent(t *testing.T) {
 	}
 	rules := p.For(&policy.Agent{Org: "other"})
 	expect(t, rules, host("a.com"), "")
-	expect(t, rules, host("b.com"), policy.ReasonHostNotAllowed)
+	expect(t, rules, host("b.com"), "host not in network allowlist")
 }
 
 func asUTF16(text string, bigEndian bool) string {
@@ -213,9 +213,9 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 			rules := p.For(nil)
 			expect(t, rules, host("api.example.com"), "")
 			expect(t, rules, host("xn--bcher-kva.example"), "")
-			expect(t, rules, host("example.com"), policy.ReasonHostNotAllowed)
+			expect(t, rules, host("example.com"), "host not in network allowlist")
 			expect(t, rules, call("a", "{}"), policy.ReasonToolDenied)
-			if d := rules.Evaluate(host("api.example.com"), noon.Add(6*time.Hour)); d.Reason != policy.ReasonOutsideHours || len(p.Warnings()) > 0 {
+			if d := rules.Evaluate(host("api.example.com"), noon.Add(6*time.Hour)); d.Reason != "outside active hours" || len(p.Warnings()) > 0 {
 				t.Errorf("at 18:00: %+v, with %v", d, p.Warnings())
 			}
 		})

@@ -84,6 +84,6 @@ func TestReloadOnRequest(t *testing.T) {
 	before := w.Current()
 	write(t, filepath.Join(dir, "new.yml"), only("b.com"))
 	must(t, w.Reload())
-	expect(t, w.Current().For(nil), host("a.com"), policy.ReasonHostNotAllowed)
+	expect(t, w.Current().For(nil), host("a.com"), "host not in network allowlist")
 	expect(t, before.For(nil), host("a.com"), "")
 }

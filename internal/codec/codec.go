@@ -17,16 +17,16 @@ import (
 	"github.com/klauspost/compress/zstd"
 )
 
-// Readable lists the encodings that NewReader knows, as an Accept-Encoding value.
-const Readable = "gzip, deflate, zstd, br"
+// readable lists the encodings that NewReader knows, as an Accept-Encoding value.
+const readable = "gzip, deflate, zstd, br"
 
 const (
 	maxStacked    = 3
 	maxZstdWindow = 32 << 20
 )
 
-// ErrUnknown means that an encoding is not one of Readable. It never quotes the header.
-var ErrUnknown = errors.New("content encoding is not one of " + Readable)
+// ErrUnknown means that an encoding is not one of readable. It never quotes the header.
+var ErrUnknown = errors.New("content encoding is not one of " + readable)
 
 type coding struct {
 	decode func(*bufio.Reader) (io.ReadCloser, error)

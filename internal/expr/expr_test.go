@@ -37,7 +37,7 @@ var mistakes = map[string]string{
 	`tool == "a" and tool == "b"`:    "expected AND or OR, in capitals",
 	`tool == "a" || tool == "b"`:     "expected AND or OR",
 	`tool == "a" OR`:                 "expected a variable but found the end",
-	strings.Repeat(" ", MaxLength+1): "over the limit",
+	strings.Repeat(" ", maxLength+1): "over the limit",
 }
 
 func TestMistakesAreNamed(t *testing.T) {
@@ -59,7 +59,7 @@ func FuzzNoValueIsFalseAndRepeatingChangesNothing(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, source, text string) {
 		once, err := Parse(source)
-		if err != nil || len(source) > MaxLength/3 {
+		if err != nil || len(source) > maxLength/3 {
 			return
 		}
 		if holds, _ := once.Eval(constant{}); holds {

@@ -12,8 +12,8 @@ import (
 	"aa-proxy/internal/suggest"
 )
 
-// MaxLength is the size of the longest expression, in bytes.
-const MaxLength = 16 << 10
+// maxLength is the size of the longest expression, in bytes.
+const maxLength = 16 << 10
 
 // An Expr is a checked expression: any of several groups, each of which needs all its clauses.
 type Expr struct{ groups [][]clause }
@@ -44,8 +44,8 @@ type literal struct {
 
 // Parse checks the grammar and the types of an expression.
 func Parse(source string) (*Expr, error) {
-	if len(source) > MaxLength {
-		return nil, fmt.Errorf("expression is over the limit of %d KiB", MaxLength>>10)
+	if len(source) > maxLength {
+		return nil, fmt.Errorf("expression is over the limit of %d KiB", maxLength>>10)
 	}
 	tokens, err := lex(source)
 	if err != nil {

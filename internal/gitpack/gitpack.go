@@ -16,8 +16,8 @@ import (
 	"github.com/klauspost/compress/zlib"
 )
 
-// MaxObjects bounds the index of a pack, which stays in memory.
-const MaxObjects = 500_000
+// maxObjects bounds the index of a pack, which stays in memory.
+const maxObjects = 500_000
 
 // Errors of Walk, besides those of its arguments.
 var (
@@ -82,8 +82,8 @@ func Walk(body io.Reader, store Store, limit int64, visit func(Object) error) er
 	if err != nil || count < 0 {
 		return err
 	}
-	if count > MaxObjects {
-		return fmt.Errorf("%w: it has over %d objects", ErrTooLarge, MaxObjects)
+	if count > maxObjects {
+		return fmt.Errorf("%w: it has over %d objects", ErrTooLarge, maxObjects)
 	}
 	for range count {
 		if err := w.readEntry(); err != nil {

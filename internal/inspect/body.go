@@ -167,7 +167,7 @@ func (q *Request) judgeIn(s section, record bool) func(secrets.Match) bool {
 			at.fixed = inProviders
 		}
 		if record {
-			if at.fixed == "" && len(q.Findings) < MaxFindings && s.isBinaryAt(m) {
+			if at.fixed == "" && len(q.Findings) < maxFindings && s.isBinaryAt(m) {
 				at.fixed = inBinary
 			}
 			q.bodyHasSecret = true

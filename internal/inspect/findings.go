@@ -63,7 +63,7 @@ func (e examiner) report(m secrets.Match, at place) {
 	if e.result.Unredactable == "" {
 		e.result.Unredactable = at.fixed
 	}
-	if len(e.result.Findings) == MaxFindings {
+	if len(e.result.Findings) == maxFindings {
 		return
 	}
 	f := Finding{Kind: m.Kind, Location: at.part, Fingerprint: m.Fingerprint, Allow: "--waive " + m.Fingerprint}

@@ -16,12 +16,12 @@ import (
 
 // Defaults and fixed limits.
 const (
-	DefaultMaxBody = 1 << 30
-	DefaultMemory  = 64 << 20
+	defaultMaxBody = 1 << 30
+	defaultMemory  = 64 << 20
 	// MaxParsed is the largest decoded body that Body returns, and the largest message of a stream.
 	MaxParsed = 64 << 20
-	// MaxFindings is how many distinct findings are listed. The rest are still redacted.
-	MaxFindings = 100
+	// maxFindings is how many distinct findings are listed. The rest are still redacted.
+	maxFindings = 100
 
 	parsedMemory = 4 * MaxParsed
 )
@@ -56,8 +56,8 @@ type Inspector struct {
 func New(l Limits) *Inspector {
 	cores := int64(runtime.GOMAXPROCS(0))
 	return &Inspector{
-		maxBody:   cmp.Or(l.MaxBody, DefaultMaxBody),
-		pool:      spool.NewPool(cmp.Or(l.Memory, DefaultMemory), l.TempDir),
+		maxBody:   cmp.Or(l.MaxBody, defaultMaxBody),
+		pool:      spool.NewPool(cmp.Or(l.Memory, defaultMemory), l.TempDir),
 		quickJobs: semaphore.NewWeighted(2 * cores),
 		slowJobs:  semaphore.NewWeighted(cores),
 		pushes:    semaphore.NewWeighted(cores),

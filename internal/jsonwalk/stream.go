@@ -5,8 +5,8 @@ import (
 	"errors"
 )
 
-// ErrElementTooLarge is returned for an element past an ArraySplitter's Limit.
-var ErrElementTooLarge = errors.New("an element of the JSON array is too large")
+// errElementTooLarge is returned for an element past an ArraySplitter's Limit.
+var errElementTooLarge = errors.New("an element of the JSON array is too large")
 
 // ArraySplitter cuts a JSON array of objects into its elements as it arrives.
 type ArraySplitter struct {
@@ -35,7 +35,7 @@ func (s *ArraySplitter) Write(p []byte, emit func(piece []byte, isObject bool) e
 		}
 		n := s.scan(p)
 		if len(s.element)+n > s.Limit {
-			return ErrElementTooLarge
+			return errElementTooLarge
 		}
 		s.element, p = append(s.element, p[:n]...), p[n:]
 		if s.depth == 0 {

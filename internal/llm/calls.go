@@ -19,8 +19,6 @@ type ToolCall struct {
 	Name string
 	// Arguments is a JSON object. Free text is under the key "input".
 	Arguments []byte
-	// Script is set for a code-mode script. The tools that it names follow as calls of their own.
-	Script bool
 	// Computed is set for a call in a script whose arguments are not all written
 	// out. The missing ones are null, so a condition on them cannot be judged.
 	Computed bool
@@ -230,7 +228,7 @@ func isScriptTool(name string) bool { return name == "exec" }
 
 func scriptCalls(whole ToolCall, source string) []ToolCall {
 	named, err := codemode.Calls(source)
-	whole.Script, whole.Unreadable = true, err
+	whole.Unreadable = err
 	calls := []ToolCall{whole}
 	for _, inner := range named {
 		calls = append(calls, ToolCall{ID: whole.ID, Name: inner.Name, Computed: inner.Computed}.with(inner.Argument))

@@ -24,7 +24,7 @@ func TestRecordedCosts(t *testing.T) {
 		USD                  float64
 	}](t, "costs.jsonl")
 	var table prices.Table
-	for _, day := range []string{"2026-08-15", prices.Date()} {
+	for _, day := range []string{"2026-08-15", "2026-12-18"} {
 		at, _ := time.Parse(time.DateOnly, day)
 		hits := 0
 		for _, row := range rows {

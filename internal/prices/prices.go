@@ -37,9 +37,6 @@ var unknownModel = &model{prices: []price{{rates: [units]rate{
 	fileSearch: {{amount: 250 * money.Cent}},
 }}}}
 
-// Date returns the day on which the embedded table was built, as 2006-01-02.
-func Date() string { return builtIn().date }
-
 // Cost returns what usage cost at a canonical host at a given time.
 func (t *Table) Cost(host string, at time.Time, usage ...Usage) (cost Cost) {
 	for _, u := range usage {

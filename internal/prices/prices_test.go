@@ -34,7 +34,7 @@ func TestEveryListingReads(t *testing.T) {
 			count++
 		}
 	}
-	if _, err := time.Parse(time.DateOnly, Date()); err != nil || count < 1000 {
+	if _, err := time.Parse(time.DateOnly, builtIn().date); err != nil || count < 1000 {
 		t.Errorf("%d models: %v", count, err)
 	}
 }

@@ -19,8 +19,8 @@ const (
 	smallBody = 8 << 10
 )
 
-// ErrClosed is what a reader gets once its buffer has been closed.
-var ErrClosed = errors.New("the request has ended and its body is gone")
+// errClosed is what a reader gets once its buffer has been closed.
+var errClosed = errors.New("the request has ended and its body is gone")
 
 // A Pool is the memory that buffers share, and the folder for those that do not fit.
 type Pool struct {
@@ -147,7 +147,7 @@ func (b *Buffer) ReadAt(p []byte, offset int64) (n int, err error) {
 	b.mu.RLock()
 	defer b.mu.RUnlock()
 	if b.closed {
-		return 0, ErrClosed
+		return 0, errClosed
 	}
 	if n = int(max(min(int64(len(p)), b.size-offset), 0)); n > 0 {
 		if b.file == nil {

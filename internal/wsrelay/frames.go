@@ -30,7 +30,7 @@ var errBroken = errors.New("WebSocket connection broke")
 
 func broken(err error) error { return fmt.Errorf("%w: %w", errBroken, err) }
 
-func violation(what string) error { return &CloseError{ProtocolError, what} }
+func violation(what string) error { return &CloseError{protocolError, what} }
 
 func mask(data []byte, key [4]byte) {
 	wide := uint64(binary.LittleEndian.Uint32(key[:])) * (1<<32 + 1)
@@ -161,7 +161,7 @@ func (r *reader) finishMessage() (op byte, data []byte, err error) {
 }
 
 func (r *reader) tooBig() error {
-	return &CloseError{MessageTooBig, fmt.Sprintf("a message is over the proxy's limit of %d bytes", r.limit)}
+	return &CloseError{messageTooBig, fmt.Sprintf("a message is over the proxy's limit of %d bytes", r.limit)}
 }
 
 func (r *reader) readHeader() (h frameHeader, err error) {

@@ -14,8 +14,8 @@ import (
 	"time"
 )
 
-// DefaultMaxMessage bounds a message, as sent and when inflated.
-const DefaultMaxMessage = 64 << 20
+// defaultMaxMessage bounds a message, as sent and when inflated.
+const defaultMaxMessage = 64 << 20
 
 const (
 	// closeWait is how long the other end, or a hook, has to finish once one end has.
@@ -26,11 +26,11 @@ const (
 
 // Close codes from RFC 6455.
 const (
-	GoingAway       = 1001
-	ProtocolError   = 1002
+	goingAway       = 1001
+	protocolError   = 1002
 	PolicyViolation = 1008
-	MessageTooBig   = 1009
-	InternalError   = 1011
+	messageTooBig   = 1009
+	internalError   = 1011
 )
 
 // A CloseError closes both ends with a code and a reason. A long reason is cut to fit its frame.
@@ -90,15 +90,15 @@ func Relay(ctx context.Context, client, server io.ReadWriteCloser, o Options) er
 	defer r.hangUp()
 	agreed, err := parseExtensions(o.Extensions)
 	if err != nil {
-		r.fail(&CloseError{ProtocolError, err.Error()})
+		r.fail(&CloseError{protocolError, err.Error()})
 		return r.finish()
 	}
 	stop := context.AfterFunc(ctx, func() {
-		r.fail(&CloseError{GoingAway, "the proxy is ending this connection"})
+		r.fail(&CloseError{goingAway, "the proxy is ending this connection"})
 		cancel()
 	})
 	defer stop()
-	limit := cmp.Or(o.MaxMessage, DefaultMaxMessage)
+	limit := cmp.Or(o.MaxMessage, defaultMaxMessage)
 	var all sync.WaitGroup
 	for _, way := range []*way{
 		{r, Link{r.client, r.server}, o.FromClient, newReader(client, true, agreed, limit), make(chan event)},
@@ -155,7 +155,7 @@ func (r *relay) fail(err error) {
 		r.hangUp() // with no close frame, so that the other end sees a break too
 		return
 	}
-	closing := &CloseError{InternalError, "the proxy could not handle a message"}
+	closing := &CloseError{internalError, "the proxy could not handle a message"}
 	errors.As(err, &closing)
 	payload := closePayload(closing.Code, []byte(closing.Reason))
 	_, _ = r.client.write(opClose, payload), r.server.write(opClose, payload) // either may be gone

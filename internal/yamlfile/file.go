@@ -21,7 +21,7 @@ import (
 // Limits on one file.
 const (
 	MaxBytes    = 4 << 20
-	MaxValues   = 500_000 // after aliases are expanded
+	maxValues   = 500_000 // after aliases are expanded
 	maxDepth    = 64
 	maxProblems = 200
 )
@@ -135,7 +135,7 @@ func (f *File) parse(text []byte, err error) {
 		return
 	}
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
-	left := allowance{values: MaxValues, bytes: 4 * MaxBytes}
+	left := allowance{values: maxValues, bytes: 4 * MaxBytes}
 	for {
 		var document yaml.Node
 		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
@@ -162,7 +162,7 @@ func (a *allowance) spend(node *yaml.Node, depth int) error {
 	a.bytes -= len(node.Value)
 	switch {
 	case a.values < 0 || a.bytes < 0:
-		return fmt.Errorf("with its aliases expanded, the file is over the limit of %d values or %d MiB", MaxValues, 4*MaxBytes>>20)
+		return fmt.Errorf("with its aliases expanded, the file is over the limit of %d values or %d MiB", maxValues, 4*MaxBytes>>20)
 	case depth > maxDepth:
 		return fmt.Errorf("values nest more than %d deep, or an alias refers to itself", maxDepth)
 	case node.Kind == yaml.AliasNode:

@@ -1,0 +1,85 @@
+package policy
+
+import (
+	"fmt"
+	"time"
+
+	"aa-proxy/internal/money"
+)
+
+// A Tier is whose spend a cap counts.
+type Tier string
+
+// The tiers, in the order that they are checked.
+const (
+	TierGlobal Tier = "global"
+	TierOrg    Tier = "org"
+	TierTeam   Tier = "team"
+	TierAgent  Tier = "agent"
+)
+
+// A Period is how often a cap resets.
+type Period string
+
+// The periods. A window takes the place of the calendar day.
+const (
+	Monthly Period = "monthly"
+	Daily   Period = "daily"
+	Window  Period = "window"
+)
+
+// A Cap is one limit on spend.
+type Cap struct {
+	Tier Tier
+	// Org, Team and AgentID name the spender as far as the tier needs: a team is
+	// counted within its org, and an agent by its id alone.
+	Org, Team, AgentID string
+
+	Period   Period
+	Length   time.Duration // of a Window
+	Zone     *time.Location
+	Limit    money.USD
+	Suspend  bool // once it is spent, all of the agent's traffic is refused until the reset
+	Document string
+}
+
+// Bounds returns the calendar day or month that holds now, or a window that opens now.
+func (c Cap) Bounds(now time.Time) (start, end time.Time) {
+	year, month, day := now.In(c.Zone).Date()
+	switch c.Period {
+	case Monthly:
+		return startOfDay(year, month, 1, c.Zone), startOfDay(year, month+1, 1, c.Zone)
+	case Daily:
+		return startOfDay(year, month, day, c.Zone), startOfDay(year, month, day+1, c.Zone)
+	default:
+		return now, now.Add(c.Length)
+	}
+}
+
+// startOfDay also works where daylight saving skips midnight, as in Santiago, or repeats it.
+func startOfDay(year int, month time.Month, day int, zone *time.Location) time.Time {
+	start := time.Date(year, month, day, 0, 0, 0, 0, zone)
+	if start.Hour() > 12 {
+		_, start = start.ZoneBounds()
+	} else if earlier := start.Add(-time.Hour); earlier.Day() == start.Day() {
+		return earlier
+	}
+	return start
+}
+
+// String describes the cap, as in "org daily limit of $20.00".
+func (c Cap) String() string {
+	if c.Period == Window {
+		return fmt.Sprintf("%s limit of %s per %s window", c.Tier, c.Limit, c.Length)
+	}
+	return fmt.Sprintf("%s %s limit of %s", c.Tier, c.Period, c.Limit)
+}
+
+// Refusal returns the decision for a call that finds the cap spent. Resets may be zero if it is not known.
+func (c Cap) Refusal(resets time.Time) Decision {
+	hint := "raise the budget in " + c.Document + ", or wait for the reset"
+	if !resets.IsZero() {
+		hint += " at " + resets.In(c.Zone).Format(time.RFC3339)
+	}
+	return Decision{Reason: ReasonBudget, Stage: StageBudget, Document: c.Document, Detail: "the " + c.String() + " is spent", Hint: hint}
+}
