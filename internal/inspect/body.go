@@ -97,13 +97,17 @@ func (q *Request) walkBody(w io.Writer, body *spool.Buffer) error {
 	return nil
 }
 
-// scanAtOnce is the largest section that is scanned in one piece. It bounds the matches in memory.
-const scanAtOnce = 1 << 20
+const (
+	// scanAtOnce is the largest section that is scanned in one piece. It bounds the matches in memory.
+	scanAtOnce = 1 << 20
+	// scanUnqueued is the largest that is scanned without waiting for a turn.
+	scanUnqueued = 64 << 10
+)
 
 func (q *Request) scanSection(w io.Writer, s section) error {
 	_, inMemory := s.in.Bytes()
 	switch {
-	case s.size <= smallMessage:
+	case s.size <= scanUnqueued:
 		return q.scanWhole(w, s)
 	case inMemory && s.size <= scanAtOnce:
 		return q.work(s.size, func() error { return q.scanWhole(w, s) })

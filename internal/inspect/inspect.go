@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"aa-proxy/internal/quota"
 	"aa-proxy/internal/secrets"
 	"aa-proxy/internal/spool"
 )
@@ -47,9 +48,9 @@ type Inspector struct {
 	pool    *spool.Pool
 	// These bound the jobs that need megabytes of working memory, apart so that a prompt
 	// does not queue behind an upload. No holder waits for a client.
-	quickJobs, slowJobs, pushes *semaphore.Weighted
+	quickJobs, slowJobs, pushes, messages *semaphore.Weighted
 	// parsed bounds the large bodies and messages that are in memory for a parser.
-	parsed *semaphore.Weighted
+	parsed *quota.Quota
 }
 
 // New returns an Inspector.
@@ -61,9 +62,13 @@ func New(l Limits) *Inspector {
 		quickJobs: semaphore.NewWeighted(2 * cores),
 		slowJobs:  semaphore.NewWeighted(cores),
 		pushes:    semaphore.NewWeighted(cores),
-		parsed:    semaphore.NewWeighted(parsedMemory),
+		messages:  semaphore.NewWeighted(2 * cores),
+		parsed:    quota.New(parsedMemory),
 	}
 }
+
+// Quota returns the bound on large bodies and RPC messages, for WebSocket messages to share.
+func (in *Inspector) Quota() *quota.Quota { return in.parsed }
 
 // A Request is an inspected request. It is not safe for concurrent use, but the body of what
 // Outgoing returns may be read at any time: after Close, reads fail.
@@ -86,9 +91,9 @@ type Request struct {
 	stream        *messageStream
 	redacting     bool
 
-	buffers  []*spool.Buffer
-	loaded   map[*spool.Buffer][]byte
-	reserved int64
+	buffers []*spool.Buffer
+	loaded  map[*spool.Buffer][]byte
+	claim   *quota.Claim // for loaded
 }
 
 // Request reads and scans all of r, which it does not change. Unless it fails, the caller must Close the result.

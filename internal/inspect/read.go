@@ -1,24 +1,22 @@
 package inspect
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"strings"
-	"time"
 
 	"golang.org/x/sync/semaphore"
 
 	"aa-proxy/internal/codec"
+	"aa-proxy/internal/quota"
 	"aa-proxy/internal/spool"
 )
 
 const (
 	// A body that passes bombSize at over bombRatio bytes for each that was sent is not decoded further.
 	bombSize, bombRatio = MaxParsed, 500
-	maxWait             = 30 * time.Second
 	peekLen             = 4 << 10
 )
 
@@ -31,7 +29,7 @@ func blame(cause, err error) error {
 	switch {
 	case err == nil, errors.Is(err, ErrTooLarge), errors.Is(err, ErrUnavailable), errors.Is(err, ErrIncomplete):
 		return err
-	case errors.Is(err, spool.ErrDisk):
+	case errors.Is(err, spool.ErrDisk), errors.Is(err, quota.ErrBusy):
 		cause = ErrUnavailable
 	}
 	return fmt.Errorf("%w: %w", cause, err)
@@ -105,16 +103,6 @@ func (q *Request) inTurn(lane *semaphore.Weighted, job func() error) error {
 	return job()
 }
 
-// reserve waits until size bytes may be held for a parser.
-func (in *Inspector) reserve(ctx context.Context, size int64) error {
-	ctx, cancel := context.WithTimeout(ctx, maxWait)
-	defer cancel()
-	if in.parsed.Acquire(ctx, size) != nil {
-		return fmt.Errorf("%w: too many large requests are in flight; try again", ErrUnavailable)
-	}
-	return nil
-}
-
 // Size returns the length of the decoded body.
 func (q *Request) Size() int64 {
 	if q.decoded == nil {
@@ -169,11 +157,11 @@ func (q *Request) load(b *spool.Buffer) ([]byte, error) {
 	}
 	if q.loaded == nil {
 		// Room for both forms is taken at once, so that no two requests wait for each other.
-		size := min(2*max(b.Len(), q.Size()), parsedMemory)
-		if err := q.inspector.reserve(q.in.Context(), size); err != nil {
-			return nil, err
+		claim := q.inspector.parsed.Claim()
+		if err := claim.Grow(q.in.Context(), min(2*max(b.Len(), q.Size()), parsedMemory)); err != nil {
+			return nil, blame(ErrUnavailable, err)
 		}
-		q.reserved, q.loaded = size, map[*spool.Buffer][]byte{}
+		q.claim, q.loaded = claim, map[*spool.Buffer][]byte{}
 	}
 	data := make([]byte, b.Len())
 	if _, err := b.ReadAt(data, 0); err != nil {
@@ -184,8 +172,6 @@ func (q *Request) load(b *spool.Buffer) ([]byte, error) {
 }
 
 func (q *Request) unload() {
-	if q.loaded != nil {
-		q.inspector.parsed.Release(q.reserved)
-		q.loaded = nil
-	}
+	q.claim.Release()
+	q.loaded = nil
 }

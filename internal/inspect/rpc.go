@@ -13,14 +13,13 @@ import (
 	"sync/atomic"
 
 	"aa-proxy/internal/codec"
+	"aa-proxy/internal/quota"
 	"aa-proxy/internal/secrets"
 )
 
 const (
 	frameHeaderLen = 5
 	flagCompressed = 1
-	// smallMessage is the size up to which a message does not count against the memory for parsed bodies.
-	smallMessage = 64 << 10
 )
 
 // IsStream reports whether a request's body is gRPC, gRPC-Web or Connect messages. Its
@@ -63,10 +62,10 @@ type messageStream struct {
 	json, base64 bool
 	trailer      http.Header // of the outgoing request
 
-	pending  []byte
-	err      error
-	reserved atomic.Int64
-	ended    atomic.Bool
+	pending []byte
+	err     error
+	claim   atomic.Pointer[quota.Claim] // for the message in hand
+	ended   atomic.Bool
 }
 
 func (s *messageStream) attach(out *http.Request) {
@@ -86,8 +85,7 @@ func (s *messageStream) Read(p []byte) (int, error) {
 		if s.pending = nil; s.err != nil {
 			return 0, s.err
 		}
-		s.free()
-		s.pending, s.err = s.next()
+		s.pending, s.err = s.nextWithinQuota()
 	}
 	n := copy(p, s.pending)
 	s.pending = s.pending[n:]
@@ -102,31 +100,22 @@ func (s *messageStream) Close() error {
 
 func (s *messageStream) release() {
 	s.ended.Store(true)
-	s.free()
+	s.claim.Load().Release()
 }
 
-func (s *messageStream) free() {
-	if n := s.reserved.Swap(0); n > 0 {
-		s.request.inspector.parsed.Release(n)
+func (s *messageStream) nextWithinQuota() ([]byte, error) {
+	claim := s.request.inspector.parsed.Claim()
+	s.claim.Swap(claim).Release()
+	frame, err := s.next(claim)
+	if err != nil || s.ended.Load() {
+		claim.Release()
 	}
-}
-
-func (s *messageStream) hold(size int64) error {
-	if size <= smallMessage {
-		return nil
-	}
-	if err := s.request.inspector.reserve(s.request.in.Context(), size); err != nil {
-		return err
-	}
-	if s.reserved.Add(size); s.ended.Load() {
-		s.free()
-	}
-	return nil
+	return frame, err
 }
 
 // next returns the next frame as it is to be sent.
-func (s *messageStream) next() ([]byte, error) {
-	frame, err := s.readFrame()
+func (s *messageStream) next(claim *quota.Claim) ([]byte, error) {
+	frame, err := s.readFrame(claim)
 	if errors.Is(err, io.EOF) {
 		return nil, cmp.Or(s.passTrailers(), io.EOF)
 	} else if err != nil {
@@ -134,7 +123,7 @@ func (s *messageStream) next() ([]byte, error) {
 	}
 	data := frame[frameHeaderLen:]
 	if frame[0]&flagCompressed != 0 {
-		if data, err = s.decompress(data); err != nil {
+		if data, err = s.decompress(data, claim); err != nil {
 			return nil, err
 		}
 	}
@@ -162,7 +151,7 @@ func (s *messageStream) tooLarge() error {
 	return fmt.Errorf("%w: a message is limited to %d bytes", ErrTooLarge, s.limit())
 }
 
-func (s *messageStream) readFrame() ([]byte, error) {
+func (s *messageStream) readFrame(claim *quota.Claim) ([]byte, error) {
 	var header [frameHeaderLen]byte
 	if _, err := io.ReadFull(s.source, header[:]); errors.Is(err, io.EOF) {
 		return nil, io.EOF
@@ -173,27 +162,28 @@ func (s *messageStream) readFrame() ([]byte, error) {
 	if size > s.limit() {
 		return nil, s.tooLarge()
 	}
-	if err := s.hold(size); err != nil {
-		return nil, err
-	}
-	frame := make([]byte, frameHeaderLen+size)
-	if _, err := io.ReadFull(s.source, frame[copy(frame, header[:]):]); err != nil {
+	frame, err := claim.Append(s.request.in.Context(), header[:], s.source, size)
+	if errors.Is(err, quota.ErrBusy) {
+		return nil, blame(ErrUnavailable, err)
+	} else if int64(len(frame)) < frameHeaderLen+size {
 		return nil, ErrIncomplete
 	}
 	return frame, nil
 }
 
-func (s *messageStream) decompress(data []byte) (decoded []byte, err error) {
+func (s *messageStream) decompress(data []byte, claim *quota.Claim) ([]byte, error) {
 	if codec.IsIdentity(s.encoding) {
 		return nil, fmt.Errorf("%w: a message is compressed, and no header says how", ErrUnreadable)
 	}
-	err = s.request.work(int64(len(data)), func() error {
+	var decoded []byte
+	// A lane of its own, since it may wait there for room.
+	err := s.request.inTurn(s.request.inspector.messages, func() error {
 		decoder, err := codec.NewReader(s.encoding, bytes.NewReader(data))
 		if err != nil {
 			return err
 		}
 		defer decoder.Close()
-		if decoded, err = io.ReadAll(io.LimitReader(decoder, s.limit()+1)); int64(len(decoded)) > s.limit() {
+		if decoded, err = claim.Append(s.request.in.Context(), nil, decoder, s.limit()+1); int64(len(decoded)) > s.limit() {
 			return s.tooLarge()
 		}
 		return err
@@ -221,32 +211,4 @@ func (s *messageStream) passTrailers() error {
 		}
 	}
 	return nil
-}
-
-// quadDecoder decodes gRPC-Web's text form, which may have padding after any write of the client's.
-type quadDecoder struct {
-	source           io.Reader
-	encoded, decoded []byte
-}
-
-func (d *quadDecoder) Read(p []byte) (int, error) {
-	for len(d.decoded) == 0 {
-		var buffer [4 << 10]byte
-		n, err := d.source.Read(buffer[:])
-		for d.encoded = append(d.encoded, buffer[:n]...); len(d.encoded) >= 4; d.encoded = d.encoded[4:] {
-			var errQuad error
-			if d.decoded, errQuad = base64.StdEncoding.AppendDecode(d.decoded, d.encoded[:4]); errQuad != nil {
-				return 0, errQuad
-			}
-		}
-		if err != nil && len(d.decoded) == 0 {
-			if len(d.encoded) > 0 {
-				return 0, io.ErrUnexpectedEOF
-			}
-			return 0, err
-		}
-	}
-	n := copy(p, d.decoded)
-	d.decoded = d.decoded[n:]
-	return n, nil
 }

@@ -1,6 +1,7 @@
 package inspect_test
 
 import (
+	"context"
 	"encoding/binary"
 	"errors"
 	"io"
@@ -9,6 +10,7 @@ import (
 	"testing"
 
 	"aa-proxy/internal/inspect"
+	"aa-proxy/internal/quota"
 	"aa-proxy/internal/secrets"
 	"aa-proxy/internal/secrets/secretstest"
 )
@@ -55,6 +57,31 @@ func TestStreamOfMessages(t *testing.T) {
 		got, err := io.ReadAll(relayStream(t, post("https://example.com/", c.body, "Content-Type", c.contentType, "Grpc-Encoding", "gzip")).Body)
 		if string(got) != c.want || !errors.Is(err, c.err) {
 			t.Errorf("%s: got %q, %v", name, got, err)
+		}
+	}
+}
+
+func TestALargeMessageNeedsRoomAlsoWhenItIsSmallOnTheWire(t *testing.T) {
+	large := strings.Repeat("some text ", 20_000)
+	for _, body := range []string{frame(0, large), frame(1, compress(t, "gzip", large))} {
+		inspector := inspect.New(inspect.Limits{})
+		ctx, giveUp := context.WithCancel(t.Context())
+		r := post("https://example.com/", body+body, "Content-Type", "application/grpc", "Grpc-Encoding", "gzip").WithContext(ctx)
+		q, err := inspector.Stream(r, destination(r), strict, redactOrBlock)
+		if err != nil {
+			t.Fatal(err)
+		}
+		out := q.Outgoing().Body
+		if _, err := io.ReadFull(out, make([]byte, len(body))); err != nil {
+			t.Fatal(err)
+		}
+		giveUp()
+		if err := inspector.Quota().Claim().Grow(ctx, 256<<20-100_000); !errors.Is(err, quota.ErrBusy) {
+			t.Errorf("beside a message: %v", err)
+		}
+		q.Close()
+		if err := inspector.Quota().Claim().Grow(ctx, 256<<20); err != nil {
+			t.Errorf("after the stream: %v", err)
 		}
 	}
 }

@@ -5,13 +5,14 @@
 package wsrelay
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"sync"
 	"time"
+
+	"aa-proxy/internal/quota"
 )
 
 // defaultMaxMessage bounds a message, as sent and when inflated.
@@ -31,6 +32,7 @@ const (
 	PolicyViolation = 1008
 	messageTooBig   = 1009
 	internalError   = 1011
+	tryAgainLater   = 1013
 )
 
 // A CloseError closes both ends with a code and a reason. A long reason is cut to fit its frame.
@@ -74,6 +76,7 @@ type Direction struct {
 type Options struct {
 	Extensions             string // the server's Sec-WebSocket-Extensions
 	MaxMessage             int64
+	Quota                  *quota.Quota // a large message holds room in it until its hook returns
 	FromClient, FromServer Direction
 }
 
@@ -98,14 +101,13 @@ func Relay(ctx context.Context, client, server io.ReadWriteCloser, o Options) er
 		cancel()
 	})
 	defer stop()
-	limit := cmp.Or(o.MaxMessage, defaultMaxMessage)
 	var all sync.WaitGroup
 	for _, way := range []*way{
-		{r, Link{r.client, r.server}, o.FromClient, newReader(client, true, agreed, limit), make(chan event)},
-		{r, Link{r.server, r.client}, o.FromServer, newReader(server, false, agreed, limit), make(chan event)},
+		{r, Link{r.client, r.server}, o.FromClient, newReader(client, true, agreed, o), make(chan event)},
+		{r, Link{r.server, r.client}, o.FromServer, newReader(server, false, agreed, o), make(chan event)},
 	} {
 		ctx, cancelHook := context.WithCancel(hooks)
-		all.Go(func() { way.read(cancelHook) })
+		all.Go(func() { way.read(ctx, cancelHook) })
 		all.Go(func() { way.deliver(ctx) })
 	}
 	all.Wait()
@@ -181,16 +183,17 @@ type way struct {
 
 // An event is a message, a close frame or a failure to read. They keep their order.
 type event struct {
-	op   byte
-	data []byte
-	err  error
+	op    byte
+	data  []byte
+	err   error
+	claim *quota.Claim
 }
 
-func (w *way) read(cancelHook func()) {
+func (w *way) read(ctx context.Context, cancelHook func()) {
 	defer cancelHook()
 	defer close(w.events)
 	for {
-		op, data, err := w.reader.next()
+		op, data, err := w.reader.next(ctx)
 		if err == nil && (op == opPing || op == opPong) {
 			if err := w.passControl(op, data); err != nil && !errors.Is(err, errBroken) {
 				w.fail(err)
@@ -198,11 +201,14 @@ func (w *way) read(cancelHook func()) {
 			continue
 		}
 		if err == nil && op != opClose {
-			w.events <- event{op, data, nil}
+			w.events <- event{op: op, data: data, claim: w.reader.claim}
+			w.reader.claim = nil
 			continue
 		}
+		w.reader.data = nil
+		w.reader.claim.Release() // of a message that will not be finished
 		hook, write := time.AfterFunc(closeWait, cancelHook), time.AfterFunc(drainWait, w.hangUp)
-		w.events <- event{op, data, err}
+		w.events <- event{op: op, data: data, err: err}
 		hook.Stop()
 		write.Stop()
 		if err != nil {
@@ -234,6 +240,7 @@ func (w *way) deliver(ctx context.Context) {
 		err := e.err
 		switch {
 		case w.hasFailed():
+			e.claim.Release()
 			continue
 		case err != nil:
 		case e.op == opClose:
@@ -241,6 +248,7 @@ func (w *way) deliver(ctx context.Context) {
 			err = w.passControl(opClose, e.data)
 		default:
 			err = w.runHook(ctx, Message{e.op == opBinary, e.data})
+			e.claim.Release()
 		}
 		if errors.Is(err, errBroken) && e.err == nil {
 			w.hangUpSoon() // the end that cannot be written to may have said why, and that is still to be passed on

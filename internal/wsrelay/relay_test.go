@@ -15,6 +15,7 @@ import (
 
 	"github.com/coder/websocket"
 
+	"aa-proxy/internal/quota"
 	"aa-proxy/internal/wsrelay"
 )
 
@@ -159,6 +160,41 @@ func TestTooBig(t *testing.T) {
 		send(ctx, p.client, strings.Repeat("a", 600), strings.Repeat("a", 401))
 		expectClose(ctx, t, p.client, websocket.StatusMessageTooBig, "1000 bytes")
 	}
+}
+
+func TestLargeMessagesShareAQuota(t *testing.T) {
+	large := strings.Repeat("some text ", 30_000)
+	for _, mode := range []websocket.CompressionMode{websocket.CompressionDisabled, websocket.CompressionContextTakeover} {
+		shared := quota.New(1 << 20)
+		hog := shared.Claim()
+		_ = hog.Grow(t.Context(), 1<<20)
+		ctx, p := connect(t, mode, wsrelay.Options{Quota: shared, FromClient: wsrelay.Direction{Message: func(_ context.Context, m wsrelay.Message, link wsrelay.Link) error {
+			if roomFor(shared, 1<<20) {
+				t.Error("a message in a hook holds no room")
+			}
+			return link.Forward(m)
+		}}})
+		go send(ctx, p.client, large, large)
+		send(ctx, p.server, "small messages do not wait")
+		expect(ctx, t, p.client, "small messages do not wait")
+		hog.Release()
+		expect(ctx, t, p.server, large+large)
+
+		unfinished, _ := p.client.Writer(ctx, websocket.MessageText)
+		_, _ = io.WriteString(unfinished, large)
+		_ = p.client.CloseNow()
+		if <-p.ended; !roomFor(shared, 1<<20) {
+			t.Error("the relay kept room after its end")
+		}
+	}
+}
+
+func roomFor(q *quota.Quota, size int64) bool {
+	noWait, cancel := context.WithCancel(context.Background())
+	cancel()
+	claim := q.Claim()
+	defer claim.Release()
+	return claim.Grow(noWait, size) == nil
 }
 
 func TestABreakLooksLikeABreak(t *testing.T) {
