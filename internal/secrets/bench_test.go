@@ -1,7 +1,9 @@
 package secrets_test
 
 import (
+	"fmt"
 	"go/build"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -49,6 +51,35 @@ func BenchmarkNearMatches(b *testing.B) {
 	} {
 		for size, n := range map[string]int{"100K": 100 << 10, "1M": 1 << 20} {
 			b.Run(name+"/"+size, func(b *testing.B) { benchmarkScan(b, s, strings.Repeat(unit, n/len(unit))) })
+		}
+	}
+}
+
+func BenchmarkPatternCount(b *testing.B) {
+	for _, count := range []int{30, 300} {
+		var patterns []string
+		for i := range count {
+			patterns = append(patterns, fmt.Sprintf(`team%d-\d{4}`, i))
+		}
+		b.Run(fmt.Sprint(count), func(b *testing.B) { benchmarkScan(b, withPatterns(patterns...), sourceText(b)) })
+	}
+}
+
+// BenchmarkStreamGrowth is the path of a body over 1 MiB.
+func BenchmarkStreamGrowth(b *testing.B) {
+	s := withPatterns(ssnPattern, emailPattern)
+	for name, unit := range map[string]string{"near-matches": `a@b\\\\`, "findings": "a@example.com "} {
+		for _, mebibytes := range []int{2, 20} {
+			b.Run(fmt.Sprintf("%s/%dM", name, mebibytes), func(b *testing.B) {
+				text := quote(strings.Repeat(unit, mebibytes<<20/len(unit)))
+				b.SetBytes(int64(len(text)))
+				b.ReportAllocs()
+				for b.Loop() {
+					if err := s.Stream(io.Discard, strings.NewReader(text), secrets.JSON, func(secrets.Match) bool { return true }); err != nil {
+						b.Fatal(err)
+					}
+				}
+			})
 		}
 	}
 }

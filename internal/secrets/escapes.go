@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"iter"
 	"slices"
-	"sort"
 	"unicode/utf16"
 	"unicode/utf8"
 )
@@ -17,25 +16,6 @@ const (
 )
 
 var shortEscapes = [256]byte{'"': '"', '\\': '\\', '/': '/', 'b': '\b', 'f': '\f', 'n': '\n', 'r': '\r', 't': '\t'}
-
-// A decoding is text with its escapes undone, and the way back to the offsets it came from.
-type decoding struct {
-	text   []byte
-	shifts []shift
-}
-
-// A shift says that decoded text from one offset on comes from another.
-type shift struct{ decoded, source int }
-
-func (d *decoding) resume(source int) { d.shifts = append(d.shifts, shift{len(d.text), source}) }
-
-func (d *decoding) source(offset int) int {
-	i := sort.Search(len(d.shifts), func(i int) bool { return d.shifts[i].decoded > offset })
-	if i == 0 {
-		return offset
-	}
-	return d.shifts[i-1].source + offset - d.shifts[i-1].decoded
-}
 
 func hexValue(text []byte) (value rune, ok bool) {
 	for _, b := range text {
@@ -77,12 +57,19 @@ func hasEscape(text []byte) bool {
 }
 
 func unescape(text []byte) decoding {
-	d := decoding{text: make([]byte, 0, len(text))}
+	return decodeLazily(text, '\\', func(d *decoding) { d.appendUnescaped(text) })
+}
+
+func (d *decoding) appendUnescaped(text []byte) {
 	for at := 0; at < len(text); {
 		r, n := readEscape(text[at:])
 		if n == 0 {
-			d.text = append(d.text, text[at])
-			at++
+			plain := 1 + bytes.IndexByte(text[at+1:], '\\')
+			if plain == 0 {
+				plain = len(text) - at
+			}
+			d.text = append(d.text, text[at:at+plain]...)
+			at += plain
 			continue
 		}
 		if at += n; utf16.IsSurrogate(r) {
@@ -94,7 +81,6 @@ func unescape(text []byte) decoding {
 		d.text = utf8.AppendRune(d.text, r)
 		d.resume(at)
 	}
-	return d
 }
 
 // liftEscaped turns matches in decoded text into matches in the text it came from.

@@ -99,7 +99,8 @@ func (c *jsonCursor) path() string {
 var scalarBytes = setOf(`"{}[],:` + " \t\r\n").inverse()
 
 // fit gives matches their paths, and changes their edits so that the JSON stays valid.
-func (c *jsonCursor) fit(text []byte, matches []Match) (fitted []Match) {
+func (c *jsonCursor) fit(text []byte, matches []Match) []Match {
+	fitted := make([]Match, 0, len(matches))
 	for i, m := range matches {
 		if i > 0 && m.Start == matches[i-1].Start && len(fitted) > 0 {
 			shared := fitted[len(fitted)-1]
@@ -177,13 +178,4 @@ func (c *jsonCursor) fitInner(text []byte, m Match) []Match {
 		pieces[i] = m
 	}
 	return pieces
-}
-
-// offset is the inverse of source.
-func (d *decoding) offset(source int) int {
-	i, _ := slices.BinarySearchFunc(d.shifts, source+1, func(s shift, target int) int { return s.source - target })
-	if i == 0 {
-		return min(source, len(d.text))
-	}
-	return min(d.shifts[i-1].decoded+source-d.shifts[i-1].source, len(d.text))
 }

@@ -98,7 +98,10 @@ func pemBodyEnd(text []byte, at int) (end int) {
 	}
 	from := max(end, start)
 	rest := text[from:min(from+2*maxPEMGap+minPEMLine+64, len(text))]
-	footer := pemEnd().FindIndex(rest)
+	var footer []int
+	if bytes.Contains(rest, []byte("END")) {
+		footer = pemEnd().FindIndex(rest)
+	}
 	if footer != nil && !bytes.Contains(rest[:footer[0]], []byte("BEGIN")) && (end > 0 || isShortKey(rest[:footer[0]])) {
 		return from + footer[1]
 	}

@@ -12,7 +12,10 @@ func unpercent(text []byte, plusIsSpace bool) decoding {
 	if bytes.IndexByte(text, '%') < 0 && (!plusIsSpace || bytes.IndexByte(text, '+') < 0) {
 		return decoding{text: text}
 	}
-	d := decoding{text: make([]byte, 0, len(text))}
+	return decodeLazily(text, '%', func(d *decoding) { d.appendUnpercented(text, plusIsSpace) })
+}
+
+func (d *decoding) appendUnpercented(text []byte, plusIsSpace bool) {
 	for at := 0; at < len(text); at++ {
 		b := text[at]
 		if b == '%' && at+2 < len(text) {
@@ -28,7 +31,6 @@ func unpercent(text []byte, plusIsSpace bool) decoding {
 		}
 		d.text = append(d.text, b)
 	}
-	return d
 }
 
 // scanPercent scans a stretch of some other text that holds percent escapes.

@@ -167,6 +167,9 @@ func (p *pass) confirm(w window) {
 
 // keep takes the matches in a stretch that starts at base.
 func (p *pass) keep(base int, matches []Match) {
+	if len(p.matches)+len(matches) > cap(p.matches) {
+		p.matches = slices.Grow(p.matches, len(p.matches)+len(matches)) // append would copy a long list five times over
+	}
 	p.matches = append(p.matches, shifted(matches, base)...)
 }
 
