@@ -63,3 +63,19 @@ func TestUnknownEncoding(t *testing.T) {
 		}
 	}
 }
+
+func FuzzWhatCanBeWrittenReadsBack(f *testing.F) {
+	f.Add("GZip ,identity,, deflate", "some text")
+	f.Fuzz(func(t *testing.T, encoding, text string) {
+		var wire bytes.Buffer
+		w, err := codec.NewWriter(encoding, &wire)
+		if err != nil {
+			return
+		}
+		_, _ = io.WriteString(w, text)
+		w.Close()
+		if got, err := decode(encoding, wire.Bytes()); got != text || err != nil {
+			t.Errorf("got %q, %v", got, err)
+		}
+	})
+}

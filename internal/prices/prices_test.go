@@ -3,6 +3,7 @@ package prices
 import (
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -141,4 +142,36 @@ func TestBadOverrides(t *testing.T) {
 	if _, err := Load(filepath.Join(t.TempDir(), "absent")); err == nil {
 		t.Error("a missing file was accepted")
 	}
+}
+
+func FuzzGlobMatchesAsARegexpDoes(f *testing.F) {
+	f.Add("gpt-#*-mini*", "gpt-4o-mini-mini")
+	ascii := regexp.MustCompile(`^[ -~]*$`)
+	f.Fuzz(func(t *testing.T, pattern, name string) {
+		if len(pattern) > 100 || !ascii.MatchString(pattern+name) {
+			return
+		}
+		re := regexp.MustCompile("^" + strings.NewReplacer(`\*`, ".*", "#", `[#\d]`).Replace(regexp.QuoteMeta(pattern)) + "$")
+		if got := glob(pattern, name); got != re.MatchString(name) {
+			t.Errorf("got %t", got)
+		}
+	})
+}
+
+func FuzzAPriceFileThatLoadsNeverPaysTheAgent(f *testing.F) {
+	f.Add("models: [{model: m, input: 1, output: 2.5, long_context: {above: 9, input: 2, output: 3}, changes: [{from: 2026-01-01, input: 1, output: 1}]}]\nunknown: {input: 1, output: 1}", uint32(1000))
+	path := filepath.Join(f.TempDir(), "prices.yaml")
+	f.Fuzz(func(t *testing.T, text string, tokens uint32) {
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		table, err := Load(path)
+		if err != nil {
+			return
+		}
+		u := Usage{Model: "m", Input: int64(tokens), Output: int64(tokens)}
+		if cost, most := table.Cost("a.test", december, u).USD, table.Ceiling("a.test", december, u).USD; cost < 0 || most < cost {
+			t.Errorf("it costs %s, and at most %s", cost.Decimal(), most.Decimal())
+		}
+	})
 }
