@@ -157,11 +157,12 @@ func (r *reader) inflate(ctx context.Context, compressed []byte) ([]byte, error)
 		return nil, err
 	}
 	data, err := r.claim.Append(ctx, nil, inflater.(io.Reader), r.limit+1)
-	if int64(len(data)) > r.limit {
+	switch {
+	case int64(len(data)) > r.limit:
 		return nil, r.tooBig()
-	} else if errors.Is(err, quota.ErrBusy) {
+	case errors.Is(err, quota.ErrBusy):
 		return nil, errBusy
-	} else if err != nil {
+	case err != nil:
 		return nil, violation("a compressed message is corrupt")
 	}
 	recent := data[max(len(data)-deflateWindow, 0):]

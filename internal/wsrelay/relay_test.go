@@ -183,8 +183,8 @@ func TestLargeMessagesShareAQuota(t *testing.T) {
 		unfinished, _ := p.client.Writer(ctx, websocket.MessageText)
 		_, _ = io.WriteString(unfinished, large)
 		_ = p.client.CloseNow()
-		if <-p.ended; !roomFor(shared, 1<<20) {
-			t.Error("the relay kept room after its end")
+		if err := <-p.ended; !roomFor(shared, 1<<20) {
+			t.Errorf("the relay kept room after it ended with %v", err)
 		}
 	}
 }

@@ -61,8 +61,11 @@ func (p *Postgres) startReaper() (remove func()) {
 	if err != nil {
 		p.t.Fatal(err)
 	}
-	reaped := make(chan error, 1)
-	go func() { reaped <- reaper.Wait() }() // which also keeps the pipe from being collected, and so closed
+	reaped := make(chan struct{})
+	go func() {
+		defer close(reaped)
+		_ = reaper.Wait() // which also keeps the pipe from being collected, and so closed
+	}()
 	return func() {
 		input.Close()
 		<-reaped
