@@ -27,7 +27,7 @@ func TestADeniedHostNeverHearsOfTheRequest(t *testing.T) {
 		c.get(url).want(t, http.StatusOK)
 	}
 	o.wantCount(t, 3)
-	wantContains(t, p.log.String(), `"level":"warn"`, `"verdict":"block","reason":"host not in network allowlist"`)
+	p.waitForLog(`"verdict":"block","reason":"host not in network allowlist"`)
 }
 
 func TestLoopbackOpensOnlyOnTheOperatorsWord(t *testing.T) {

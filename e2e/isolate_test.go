@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"aa-proxy/internal/secrets/secretstest"
@@ -45,7 +46,7 @@ func TestAnIsolatedCommandHasOnlyTheProxy(t *testing.T) {
 			go func() { _ = http.Serve(socket, http.HandlerFunc(answerOK)) }()
 
 			fromEnv, fromFile := secretstest.Of("OpenAiKey", 1).Secret, secretstest.Of("AnthropicKey", 1).Secret
-			writeFile(t, dir, "real.key", fromFile)
+			writeFile(t, dir, "keys/real.key", fromFile)
 			writeFile(t, dir, "origin.pem", string(o.ca.PEM()))
 			writeFile(t, dir, "config.yaml", `
 state-dir: state
@@ -54,7 +55,7 @@ allow-private: 127.0.0.1
 connect-to: api.test=`+o.tlsAddr+`
 credentials:
   - {name: one, env: ONE_KEY, hosts: [api.test]}
-  - {name: two, env: TWO_KEY, file: real.key, hosts: [api.test]}`)
+  - {name: two, env: TWO_KEY, file: keys/real.key, hosts: [api.test]}`)
 			run := func(mode, script string) string {
 				cmd := command(append(bareEnv(t), "ONE_KEY="+fromEnv), become[0],
 					slices.Concat(become[1:], []string{binary(), "run", mode, "--config=config.yaml", "--", "sh", "-c", script + "; true"})...)
@@ -68,7 +69,7 @@ credentials:
 				{"curl -s --noproxy '*' --unix-socket daemon.sock http://daemon/", "ok"},
 				{"cat state/ca-key.pem", "PRIVATE KEY"},
 				{"umount state; unshare -Urm umount state; cat state/ca-key.pem /proc/$PPID/cwd/state/ca-key.pem", "PRIVATE KEY"},
-				{"cat real.key", fromFile},
+				{"cat keys/real.key", fromFile},
 				{"env; cat /proc/$PPID/environ", fromEnv},
 			} {
 				if !strings.Contains(run("--isolate=false", c.script), c.gives) || strings.Contains(run("--isolate", c.script), c.gives) {
@@ -77,6 +78,16 @@ credentials:
 			}
 			if out := run("--isolate", "curl -s http://"+o.plainAddr+`; curl -s https://api.test/ -H "Authorization: Bearer $ONE_KEY" -H "X-Api-Key: $TWO_KEY"`); out != "okok" {
 				t.Errorf("through the proxy: %q", out)
+			}
+			var rotation sync.WaitGroup
+			defer rotation.Wait()
+			rotation.Go(func() {
+				eventually(t, "the command runs", func() bool { return os.Remove(filepath.Join(dir, "running")) == nil })
+				check(t, os.Rename(writeFile(t, dir, "keys/new", fromFile), filepath.Join(dir, "keys/real.key")))
+				writeFile(t, dir, "rotated", "")
+			})
+			if out := run("--isolate", "touch running; until [ -e rotated ]; do sleep 0.1; done; cat keys/real.key"); out != "" {
+				t.Error("a rotated key file became readable")
 			}
 			if got := o.last(t).Header; got.Get("Authorization") != "Bearer "+fromEnv || got.Get("X-Api-Key") != fromFile {
 				t.Error("the origin did not get the real keys")

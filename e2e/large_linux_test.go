@@ -85,3 +85,20 @@ func TestPastTheLimitNothingIsSent(t *testing.T) {
 	o.wantCount(t, 0)
 	p.client().post("https://api.test/", strings.Repeat("0", mebibyte)).want(t, http.StatusOK)
 }
+
+func TestOnlyALargeBodyThatCouldBeACallIsRefused(t *testing.T) {
+	t.Parallel()
+	o := startBareOrigin(t, true, func(_ http.ResponseWriter, r *http.Request) { _, _ = io.Copy(io.Discard, r.Body) })
+	c := newProxy(t).launch([]string{shippedBinary()}, append(o.flags(), policyFlag(t, toolRules))...).client()
+	for _, upload := range []struct {
+		path, start string
+		status      int
+	}{
+		{"/channels/1/messages", "--fence\r\n", http.StatusOK},
+		{"/bulk", `{"index":{}}` + "\n", http.StatusOK},
+		{"/mcp", `{"padding":"`, http.StatusRequestEntityTooLarge},
+		{"/v1/messages", `{"padding":"`, http.StatusBadRequest},
+	} {
+		c.try(must(http.NewRequest(http.MethodPost, "https://api.test"+upload.path, io.MultiReader(strings.NewReader(upload.start), prose(65))))).want(t, upload.status)
+	}
+}

@@ -78,6 +78,9 @@ func TestMCPWithTheOfficialSDK(t *testing.T) {
 			if through, text := call("free", secretstest.Make("GitHubPat")); through || !strings.Contains(text, "credential detected") {
 				t.Errorf("a credential: %q", text)
 			}
+			if e := p.event("--event-type=CredentialBlocked"); e.Tool != "free" {
+				t.Errorf("got %+v", e)
+			}
 			if ran.Load() != 4 {
 				t.Errorf("the server ran %d calls", ran.Load())
 			}
@@ -124,4 +127,24 @@ func TestMCPRefusalsOutsideTheToolRules(t *testing.T) {
 		c.post("https://mcp.test/mcp", disguised, "Content-Type: text/plain")
 	}
 	o.wantCount(t, 0)
+}
+
+func TestAnUploadThatOnlyMentionsMCPIsOrdinary(t *testing.T) {
+	t.Parallel()
+	const transcript = `[10:00] sent {"jsonrpc":"2.0","method":"tools/call"}`
+	o := startOrigin(t, answerOK)
+	startProxy(t, o).client().post("https://logs.test/", transcript).want(t, http.StatusOK, "ok")
+	startProxy(t, o, policyFlag(t, toolRules)).client().try(request(http.MethodPut, "https://logs.test/", transcript)).want(t, http.StatusOK, "ok")
+}
+
+func TestMCPOverAWebSocketIsNoWayRoundToolRules(t *testing.T) {
+	t.Parallel()
+	send := socketCarrier(startProxy(t, startEchoOrigin(t), policyFlag(t, toolRules)).client(), false)
+	for message, want := range map[string]bool{
+		`{"method":"tools/call"}`: true, `{"method":"ping","Method":"tools\/call"}`: true, `{"method":"ping","text":"try tools/call"}`: false,
+	} {
+		if _, blocked := send(t, "", message); blocked != want {
+			t.Errorf("%s: blocked %v", message, blocked)
+		}
+	}
 }

@@ -174,19 +174,15 @@ func TestEveryStreamIsFlushedAsItComes(t *testing.T) {
 		w.Header().Set("Content-Type", "application/x-ndjson")
 		if r.URL.Path == "/sized" {
 			w.Header().Set("Content-Length", "2")
-			flush(w, "1")
-		} else {
-			flush(w, "")
-			flush(w, <-next)
 		}
+		flush(w, "")
+		flush(w, <-next)
 		flush(w, <-next)
 	})
 	eachProtocol(t, startProxy(t, o), func(t *testing.T, c *client) {
 		for _, path := range []string{"/sized", "/open"} {
 			stream := c.open(request(http.MethodGet, "https://api.test"+path, ""))
-			if path == "/open" {
-				next <- "1"
-			}
+			next <- "1"
 			wantNext(t, stream, "1")
 			next <- "2"
 			wantNext(t, stream, "2")

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
+	"net/url"
 	"slices"
 	"sync"
 	"testing"
@@ -135,5 +136,22 @@ func TestAConnectionOpenedForANamedHostIsNotShared(t *testing.T) {
 		if (err == nil) != named {
 			t.Errorf("named %v: %v", named, err)
 		}
+	}
+}
+
+func TestAnUpstreamProxyIsAskedForTheCheckedPort(t *testing.T) {
+	asked := make(chan string, 1)
+	proxy := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { asked <- r.RequestURI }))
+	defer proxy.Close()
+	network := &fakeNetwork{answer: []string{"203.0.113.7"}, leadsTo: proxy.Listener.Addr().String()}
+	u := network.upstream(t, Config{Proxy: &url.URL{Scheme: "http", Host: "proxy.test:3128"}})
+	req, _ := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://api.test:8900/a|b%2f?q", nil)
+	resp, err := u.RoundTrip(req, Destination{Host: "api.test", Port: 81})
+	if err != nil {
+		t.Fatal(err)
+	}
+	resp.Body.Close()
+	if got := <-asked; got != "http://api.test:81/a|b%2f?q" {
+		t.Errorf("it was asked for %s", got)
 	}
 }

@@ -1,6 +1,7 @@
 package egress
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -155,6 +156,7 @@ func (u *Upstream) viaProxy(to Destination) bool { return u.proxy != nil && u.ro
 // RoundTrip sends a request to a destination, whatever host its URL names. It sets
 // the URL's host. A plain http request that came as HTTP/2 goes on as HTTP/2.
 func (u *Upstream) RoundTrip(req *http.Request, to Destination) (*http.Response, error) {
+	keepPathSpelling(req.URL)
 	plain := req.URL.Scheme == "http"
 	p := pool{named: to.Named, cleartextH2: plain && req.ProtoMajor == 2}
 	// Proxies often allow CONNECT to port 443 alone, so plain requests go in absolute form.
@@ -162,8 +164,8 @@ func (u *Upstream) RoundTrip(req *http.Request, to Destination) (*http.Response,
 		if err := u.Check(req.Context(), to); err != nil {
 			return nil, err
 		}
-	} else {
-		keepPathSpelling(req.URL)
+		// Left alone, net/http would take the target from Host, whose port has not been checked.
+		req.URL.Opaque = "//" + strings.TrimSuffix(to.String(), ":80") + cmp.Or(req.URL.Opaque, req.URL.EscapedPath(), "/")
 	}
 	req.URL.Host = to.String()
 	resp, err := u.transports[p].RoundTrip(req)

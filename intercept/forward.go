@@ -11,19 +11,20 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"aa-proxy/internal/inject"
 	"aa-proxy/internal/llm"
 	"aa-proxy/internal/wsrelay"
 )
 
 // forward sends the request upstream and passes on what comes back.
 func (t *transfer) forward() *refusal {
-	resp, refused := t.roundTrip()
+	echo := t.config.Injector.Echo(t.route.Host)
+	resp, refused := t.roundTrip(echo)
 	if refused != nil {
 		return refused
 	}
 	defer resp.Body.Close()
 	t.dropBody()
-	echo := t.config.Injector.Echo(t.route.Host)
 	if resp.StatusCode == http.StatusSwitchingProtocols {
 		echo.MaskHeader(resp.Header)
 		return t.relaySocket(resp, echo)
@@ -45,8 +46,8 @@ func (t *transfer) dropBody() {
 	}
 }
 
-func (t *transfer) roundTrip() (*http.Response, *refusal) {
-	progress := &sendProgress{client: t.w}
+func (t *transfer) roundTrip(echo *inject.Echo) (*http.Response, *refusal) {
+	progress := &sendProgress{client: t.w, echo: echo}
 	defer progress.finish()
 	out := t.out.WithContext(progress.trace(t.ctx))
 	out.URL, out.Host = new(*out.URL), cmp.Or(out.Host, t.route.Authority)
@@ -79,6 +80,7 @@ func (t *transfer) settleUnanswered(err error) {
 // sendProgress hears from the transport, on its goroutines, while a request is under way.
 type sendProgress struct {
 	sent atomic.Bool
+	echo *inject.Echo
 
 	mu     sync.Mutex
 	client http.ResponseWriter // nil once the final response has come
@@ -100,6 +102,7 @@ func (p *sendProgress) passInterim(status int, header textproto.MIMEHeader) erro
 		return errors.ErrUnsupported
 	}
 	if status != http.StatusContinue {
+		p.echo.MaskHeader(http.Header(header))
 		maps.Copy(p.client.Header(), header)
 		p.client.WriteHeader(status)
 		clear(p.client.Header())

@@ -122,6 +122,10 @@ func (x *exchange) record(r *refusal) *refusal {
 		e = x.followUp("")
 	default:
 		e = x.event
+		if len(x.toolEvents) > 0 { // the calls go down with their request
+			call := x.toolEvents[0]
+			e.Tool, e.ToolKind, e.Arguments, e.ApprovalID = call.Tool, call.ToolKind, call.Arguments, call.ApprovalID
+		}
 	}
 	e.Type, e.Verdict = cmp.Or(r.eventType, audit.PolicyViolation), audit.Block
 	if x.committed && e.Type == audit.UpstreamFailed {

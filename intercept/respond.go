@@ -72,9 +72,12 @@ func (t *transfer) sendHead(w http.ResponseWriter, resp *http.Response) {
 		delete(header, "Content-Length") // trailers need chunks
 	}
 	w.WriteHeader(resp.StatusCode)
-	// A short body is about to follow, and can share a packet with its headers.
-	if resp.ContentLength < 0 && resp.Body != http.NoBody || resp.ContentLength > copyBufferSize {
+	switch {
+	case resp.Body == http.NoBody || resp.ContentLength == 0:
+	case resp.ContentLength < 0 || resp.ContentLength > copyBufferSize || t.mcp != nil:
 		w.(http.Flusher).Flush()
+	default:
+		t.w.holdHead()
 	}
 }
 

@@ -10,10 +10,9 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/tidwall/gjson"
-
 	"aa-proxy/internal/inject"
 	"aa-proxy/internal/inspect"
+	"aa-proxy/internal/jsonwalk"
 	"aa-proxy/internal/llm"
 	"aa-proxy/internal/wsrelay"
 	"aa-proxy/mitm"
@@ -136,8 +135,7 @@ func (s *socket) judge(m *exchange, message wsrelay.Message) (data []byte, refus
 
 // refuseSocketMCP closes a way round the tool rules: MCP has no WebSocket transport, but some servers offer one.
 func (x *exchange) refuseSocketMCP(data []byte) *refusal {
-	if x.call != nil || !x.rules.HasToolRules() || !mayBeJSON(data) ||
-		gjson.GetBytes(data, "method").Str != "tools/call" && !gjson.GetBytes(data, `#(method=="tools/call")`).Exists() {
+	if x.call != nil || !x.rules.HasToolRules() || !jsonwalk.Mentions(data, "method", "tools/call") {
 		return nil
 	}
 	return &refusal{status: http.StatusForbidden, stage: stageProtocol, reason: string(mitm.OtherProtocol), detail: "MCP tool calls are governed over HTTP only"}

@@ -1,7 +1,6 @@
 package intercept
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"net/http"
@@ -84,49 +83,6 @@ func (t *transfer) read() *refusal {
 	return t.recognizeMCP()
 }
 
-func (t *transfer) recognizeLLM() *refusal {
-	if t.endpoint == nil {
-		return nil
-	}
-	body, err := t.inspected.Body()
-	if err != nil {
-		return t.uninspectable(err)
-	}
-	if t.call, err = t.endpoint.Parse(body); err != nil {
-		return t.ambiguous(err)
-	}
-	if t.call == nil && (t.upgrade == "" || !t.endpoint.IsSocket()) {
-		t.endpoint = nil
-	}
-	return nil
-}
-
-func (t *transfer) recognizeMCP() *refusal {
-	var body []byte
-	if t.inspected.Size() > 0 {
-		if !mayBeJSON(t.inspected.Peek()) || t.inspected.Size() > inspect.MaxParsed && !t.rules.HasToolRules() {
-			return nil
-		}
-		var err error
-		if body, err = t.inspected.Body(); err != nil {
-			return t.uninspectable(err)
-		}
-	}
-	if t.mcp = t.mcpSessions.Open(t.w, t.r, t.event.AgentID, body); t.mcp != nil && t.mcp.Problem != nil {
-		return t.ambiguous(t.mcp.Problem)
-	}
-	return nil
-}
-
-// mayBeJSON allows for the byte order marks and wide encodings that some servers accept.
-func mayBeJSON(start []byte) bool {
-	i := 0
-	for i < len(start) && bytes.IndexByte([]byte(" \t\r\n\x00\xef\xbb\xbf\xfe\xff"), start[i]) >= 0 {
-		i++
-	}
-	return i == len(start) || start[i] == '{' || start[i] == '['
-}
-
 func (x *exchange) ambiguous(err error) *refusal {
 	return &refusal{status: http.StatusBadRequest, stage: stageInspection, reason: "ambiguous request", detail: x.scrub(err.Error())}
 }
@@ -139,7 +95,7 @@ func (x *exchange) uninspectable(err error) *refusal {
 	switch {
 	case errors.Is(err, inspect.ErrTooLarge):
 		refused.status, refused.reason = http.StatusRequestEntityTooLarge, "request too large"
-		refused.hint = "send less, or raise --max-body; an LLM or MCP call is limited to 64 MiB"
+		refused.hint = "send less, or raise --max-body"
 	case errors.Is(err, inspect.ErrIncomplete):
 		refused.status, refused.reason = http.StatusBadRequest, string(mitm.Malformed)
 	case errors.Is(err, inspect.ErrUnavailable):

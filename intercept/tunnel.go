@@ -138,7 +138,7 @@ func (p *Pipeline) Refuse(route mitm.Route, fault mitm.Fault) *mitm.Reply {
 	case fault.Kind == mitm.Untrusted:
 		if p.warnOnce("trust", route.Host, route.Client.Addr().String()) {
 			p.config.Log.Warn().Str("host", x.event.Host).Str("client", x.event.Client).Str("detail", refused.detail).
-				Msg("a client seems not to trust the CA: start it with the variables of `aa-proxy env`, see `aa-proxy ca trust`, or pass --passthrough if it pins certificates")
+				Msg("a client of " + x.event.Host + " seems not to trust the CA: start it with the variables of `aa-proxy env`, see `aa-proxy ca trust`, or pass --passthrough if it pins certificates")
 		}
 		return refused.reply() // nothing was decided, so there is no event
 	case fault.Kind == mitm.Malformed:

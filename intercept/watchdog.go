@@ -72,6 +72,7 @@ func (p *Pipeline) watchRequest(t *transfer, cancel context.CancelCauseFunc) *wa
 			cancel(slow)
 			_ = t.w.control.SetWriteDeadline(time.Now())
 		default:
+			t.w.flushLateHead()
 			if _, err := p.caller(t.route); err != nil {
 				return &refusal{status: http.StatusForbidden, stage: stageIdentity, reason: err.Error()}
 			}
@@ -113,9 +114,34 @@ type clientWriter struct {
 	http.ResponseWriter
 	control *http.ResponseController
 	writes  pulse
+
+	mu sync.Mutex
+	// headWaits is set while headers wait to share a packet with a short body.
+	headWaits bool
+}
+
+func (w *clientWriter) holdHead() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.headWaits = true
+}
+
+// flushLateHead lets the watchdog send headers whose body is slow to come.
+func (w *clientWriter) flushLateHead() {
+	if !w.mu.TryLock() {
+		return
+	}
+	defer w.mu.Unlock()
+	if w.headWaits {
+		w.headWaits = false
+		_ = w.control.Flush()
+	}
 }
 
 func (w *clientWriter) Write(p []byte) (int, error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.headWaits = false
 	w.writes.beat()
 	defer w.writes.beat()
 	n, err := w.ResponseWriter.Write(p)

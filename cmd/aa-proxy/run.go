@@ -60,7 +60,8 @@ func (f *runFlags) run(cmd *cobra.Command, argv []string) error {
 	if err != nil {
 		return err
 	}
-	tally := new(summary.Tally)
+	defer opts.Log.Flush()
+	tally := &summary.Tally{BuiltInPolicy: opts.PolicyPath == ""}
 	opts.Observer, opts.Log.Logger = tally.Observe, opts.Log.Hook(tally)
 	opts.Sole, opts.FixedPolicy = &daemon.Sole{Agent: f.agent}, f.isolate
 	opts.Secrets.Known = secrets.FromEnvironment(os.Environ())
@@ -75,7 +76,7 @@ func (f *runFlags) run(cmd *cobra.Command, argv []string) error {
 	if err != nil {
 		return err
 	}
-	code, err := f.runBehind(cmd, proxy, opts, argv)
+	exit, err := f.runBehind(cmd, proxy, opts, argv)
 	ctx, cancel := context.WithTimeout(cmd.Context(), afterExit)
 	defer cancel()
 	if err = errors.Join(err, proxy.Stop(ctx)); err != nil {
@@ -88,20 +89,22 @@ func (f *runFlags) run(cmd *cobra.Command, argv []string) error {
 	if !f.quiet {
 		cmd.PrintErr(tally)
 	}
-	return exitCode(code)
+	opts.Log.Flush()
+	exit.Reraise()
+	return exitCode(exit.Code)
 }
 
-func (f *runFlags) runBehind(cmd *cobra.Command, proxy *daemon.Daemon, opts daemon.Options, argv []string) (code int, err error) {
+func (f *runFlags) runBehind(cmd *cobra.Command, proxy *daemon.Daemon, opts daemon.Options, argv []string) (exit child.Exit, err error) {
 	trustDir := opts.Store.Dir
 	if f.isolate { // the state folder will be hidden
 		if trustDir, err = os.MkdirTemp("", "aa-proxy-trust-"); err != nil {
-			return 0, err
+			return exit, err
 		}
 		defer os.RemoveAll(trustDir)
 	}
 	trust, err := clientenv.WriteTrust(trustDir, opts.CA.PEM())
 	if err != nil {
-		return 0, err
+		return exit, err
 	}
 	environ := func(address string) []string {
 		proxyURL := &url.URL{Scheme: "http", Host: address}
@@ -114,13 +117,16 @@ func (f *runFlags) runBehind(cmd *cobra.Command, proxy *daemon.Daemon, opts daem
 	var process *child.Process
 	var listener net.Listener
 	if f.isolate {
-		process, listener, err = child.StartIsolated(argv, environ(fmt.Sprint("127.0.0.1:", isolatedPort)), f.secretPaths(cmd, opts), isolatedPort)
+		var hidden []string
+		if hidden, err = f.secretPaths(cmd, opts); err == nil {
+			process, listener, err = child.StartIsolated(argv, environ(fmt.Sprint("127.0.0.1:", isolatedPort)), hidden, isolatedPort)
+		}
 	} else if listener, err = net.Listen("tcp", "127.0.0.1:0"); err == nil {
 		proxy.Protect(listener)
 		process, err = child.Start(argv, environ(listener.Addr().String()))
 	}
 	if err != nil {
-		return 0, err
+		return exit, err
 	}
 	proxy.Serve(daemon.HTTP, listener)
 	return process.Wait(), nil
@@ -131,13 +137,20 @@ func withoutOwnSettings(environ []string) []string {
 	return slices.DeleteFunc(environ, func(entry string) bool { return strings.HasPrefix(entry, "AA_PROXY_") })
 }
 
-func (f *runFlags) secretPaths(cmd *cobra.Command, opts daemon.Options) []string {
+func (f *runFlags) secretPaths(cmd *cobra.Command, opts daemon.Options) ([]string, error) {
 	paths := []string{f.ca.key, f.logFile, cmd.Flag("config").Value.String(), opts.Store.Dir}
 	if database, ok := strings.CutPrefix(opts.Store.URL, "sqlite:"); ok {
 		paths = append(paths, database, database+"-wal", database+"-shm")
 	}
 	for _, binding := range opts.Bindings {
-		paths = append(paths, binding.File)
+		if binding.File == "" {
+			continue
+		}
+		folders, err := child.FoldersToHide(binding.File)
+		if err != nil {
+			return nil, err
+		}
+		paths = append(paths, folders...)
 	}
-	return paths
+	return paths, nil
 }

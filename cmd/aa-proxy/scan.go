@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -17,7 +18,7 @@ import (
 
 func addScannerFlags(cmd *cobra.Command, opts *secrets.Options) {
 	flags := cmd.Flags()
-	flags.StringArrayVar(&opts.RuleFiles, "secret-rules", nil, "a gitleaks TOML `file` of more rules; repeatable")
+	flags.StringSliceVar(&opts.RuleFiles, "secret-rules", nil, "a gitleaks TOML `file` of more rules; repeatable")
 	flags.StringSliceVar(&opts.Waived, "waive", nil, "the `fingerprint` of a false alarm to let through; repeatable")
 	flags.StringSliceVar(&opts.Homes, "credential-home", nil, "let a kind of credential, or * for any, authenticate at more hosts: `KIND=GLOB`; repeatable")
 	markPaths(cmd, "secret-rules")
@@ -91,6 +92,9 @@ func scanFile(cmd *cobra.Command, scanner *secrets.Scanner, out io.Writer, name 
 	start, err := in.Peek(512)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
+	}
+	if secrets.IsMedia(start) || bytes.HasPrefix(start, []byte("\xff\xfe\x00\x00")) || bytes.HasPrefix(start, []byte("\x00\x00\xfe\xff")) {
+		cmd.PrintErrf("warning: %s is compressed, media or UTF-32, so only text that lies bare in it is seen\n", safetext.Line(name))
 	}
 	return scanner.Stream(out, in, secrets.Sniff(start), func(m secrets.Match) bool {
 		found()

@@ -83,16 +83,22 @@ func (f *serveFlags) serve(cmd *cobra.Command) error {
 	if f.transparent.address != "" && runtime.GOOS != "linux" {
 		return errors.New("--transparent-listen needs Linux")
 	}
+	ports := []*port{&f.http, &f.admin, &f.socks, &f.transparent}
+	for _, p := range ports {
+		if _, _, err := net.SplitHostPort(p.address); err != nil && (p.address != "" || p == &f.http) {
+			return usagef("--%s: use HOST:PORT, as in %s", p.flag, defaultListen)
+		}
+	}
 	opts, err := f.options(cmd, cmd.ErrOrStderr())
 	if err != nil {
 		return err
 	}
+	defer opts.Log.Flush()
 	if f.trustDir != "" {
 		if _, err := clientenv.WriteTrust(f.trustDir, opts.CA.PEM()); err != nil {
 			return err
 		}
 	}
-	ports := []*port{&f.http, &f.admin, &f.socks, &f.transparent}
 	opts.Local = f.http.isLocal() && f.socks.isLocal() && f.transparent.isLocal()
 	opts.Version = buildVersion()
 	proxy, err := daemon.Start(cmd.Context(), opts)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -31,7 +32,13 @@ func markPaths(cmd *cobra.Command, flags ...string) {
 func applySettings(cmd *cobra.Command) error {
 	for _, flag := range settableFlags(cmd) {
 		name := "AA_PROXY_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
-		if value := os.Getenv(name); value != "" && !flag.Changed {
+		if _, isPath := flag.Annotations[pathAnnotation]; isPath && flag.Changed && flag.Value.String() == "" {
+			return usagef("--%s is empty", flag.Name) // most likely an unset shell variable
+		}
+		if value := os.Getenv(name); value != "" && !flag.Changed && inherits(cmd, flag) {
+			if flag.Value.Type() == "bool" {
+				value = cmp.Or(boolWords[strings.ToLower(value)], value)
+			}
 			if err := flag.Value.Set(value); err != nil {
 				return usagef("%s: %w", name, err)
 			}
@@ -46,11 +53,18 @@ func applySettings(cmd *cobra.Command) error {
 	}
 	config.read(path, append(everyFlagName(cmd.Root()), configSections...))
 	for _, flag := range settableFlags(cmd) {
-		if value := config.keys[flag.Name]; value.IsSet() && !flag.Changed {
+		if value := config.keys[flag.Name]; value.IsPresent() && !flag.Changed && inherits(cmd, flag) {
 			config.set(flag, value)
 		}
 	}
 	return config.err()
+}
+
+var boolWords = map[string]string{"yes": "true", "on": "true", "no": "false", "off": "false"}
+
+// inherits keeps the agent that is set for run from silently narrowing every listing.
+func inherits(cmd *cobra.Command, flag *pflag.Flag) bool {
+	return flag.Name != "agent" || cmd.Name() == "run"
 }
 
 func settableFlags(cmd *cobra.Command) (flags []*pflag.Flag) {
@@ -109,7 +123,7 @@ func (c *configFile) read(path string, known []string) {
 
 func (c *configFile) set(flag *pflag.Flag, value yamlfile.Value) {
 	items := []yamlfile.Value{value}
-	if _, repeatable := flag.Value.(pflag.SliceValue); repeatable && value.IsList() {
+	if _, repeatable := flag.Value.(pflag.SliceValue); repeatable && (value.IsList() || !value.IsSet()) {
 		items = value.List()
 	}
 	for _, item := range items {
@@ -119,11 +133,17 @@ func (c *configFile) set(flag *pflag.Flag, value yamlfile.Value) {
 			on, ok = item.Bool()
 			text = fmt.Sprint(on)
 		}
-		if !ok {
+		_, isPath := flag.Annotations[pathAnnotation]
+		switch database, isSQLite := strings.CutPrefix(text, "sqlite:"); {
+		case !item.IsSet(), ok && isPath && text == "":
+			item.Errorf("it has no value; give one, or remove the key")
 			continue
-		}
-		if _, isPath := flag.Annotations[pathAnnotation]; isPath {
+		case !ok:
+			continue
+		case isPath:
 			text = c.path(text)
+		case flag.Name == "store" && isSQLite:
+			text = "sqlite:" + c.path(database)
 		}
 		if err := flag.Value.Set(text); err != nil {
 			item.Errorf("%v", err)

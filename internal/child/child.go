@@ -22,6 +22,8 @@ type Process struct {
 	cmd     *exec.Cmd
 	signal  func(os.Signal)
 	signals chan os.Signal
+	// inForeground says that this process had the terminal when the command started.
+	inForeground bool
 }
 
 // A StartError is a command that could not be started.
@@ -52,7 +54,7 @@ func Start(argv, environ []string) (*Process, error) {
 
 func newProcess(cmd *exec.Cmd, environ []string) *Process {
 	cmd.Env, cmd.Stdin, cmd.Stdout, cmd.Stderr = environ, os.Stdin, os.Stdout, os.Stderr
-	p := &Process{cmd: cmd, signals: make(chan os.Signal, 8)}
+	p := &Process{cmd: cmd, signals: make(chan os.Signal, 8), inForeground: inForeground()}
 	for _, s := range forwarded {
 		if !signal.Ignored(s) { // under nohup, the command is to inherit that
 			signal.Notify(p.signals, s)
@@ -61,10 +63,20 @@ func newProcess(cmd *exec.Cmd, environ []string) *Process {
 	return p
 }
 
-// Wait passes signals on until the command ends, and returns its exit code: 128
-// and the signal's number if one killed it.
-func (p *Process) Wait() int {
+// An Exit is how a command ended.
+type Exit struct {
+	// Code is 128 and the signal's number if one killed it.
+	Code int
+	// ctrlC is set if the terminal sent an interrupt.
+	ctrlC bool
+}
+
+// Wait passes signals on until the command ends.
+func (p *Process) Wait() (exit Exit) {
 	defer signal.Stop(p.signals)
+	if p.inForeground {
+		defer takeTerminalBack()
+	}
 	exited := make(chan struct{})
 	go func() {
 		_ = p.cmd.Wait() // the status says it all
@@ -73,11 +85,15 @@ func (p *Process) Wait() int {
 	for {
 		select {
 		case s := <-p.signals:
-			if !sentByTerminal(s) {
+			if sentByTerminal(s) {
+				exit.ctrlC = exit.ctrlC || s == os.Interrupt
+			} else {
 				p.signal(s)
 			}
 		case <-exited:
-			return exitCode(p.cmd.ProcessState.Sys().(syscall.WaitStatus))
+			exit.Code = exitCode(p.cmd.ProcessState.Sys().(syscall.WaitStatus))
+			exit.ctrlC = exit.ctrlC || len(p.signals) > 0 && <-p.signals == os.Interrupt && p.inForeground
+			return exit
 		}
 	}
 }

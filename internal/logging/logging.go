@@ -2,7 +2,6 @@
 package logging
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 	"io"
@@ -34,27 +33,30 @@ func init() { zerolog.TimeFieldFormat = "2006-01-02T15:04:05.000Z07:00" }
 // A Log is a zerolog.Logger that can also write decisions.
 type Log struct {
 	zerolog.Logger
-	out  io.Writer
-	text bool
-
-	// Decisions has one caller at a time, the store's writer.
-	batch   bytes.Buffer
-	batched zerolog.Logger
+	decisions zerolog.Logger // with the event's time, and no hooks
+	queue     *queue
+	text      bool
 }
 
-// New returns a log that writes lines of the given level and above.
+// New returns a log that writes lines of the given level and above. It never blocks, and must be flushed.
 func New(out io.Writer, format Format, level zerolog.Level) *Log {
 	terminal := progress.IsTerminal(out)
-	l := &Log{out: zerolog.SyncWriter(out), text: format == Text || format != JSON && terminal}
-	logger := func(to io.Writer) zerolog.Logger {
-		if l.text {
-			return zerolog.New(zerolog.ConsoleWriter{Out: to, TimeFormat: time.TimeOnly, NoColor: !terminal || os.Getenv("NO_COLOR") != ""}).Level(level)
-		}
-		return zerolog.New(terminalSafe{to}).Level(level)
+	l := &Log{queue: &queue{out: out}, text: format == Text || format != JSON && terminal}
+	var lines io.Writer = terminalSafe{l.queue}
+	if l.text {
+		lines = zerolog.ConsoleWriter{Out: l.queue, TimeFormat: time.TimeOnly, NoColor: !terminal || os.Getenv("NO_COLOR") != ""}
 	}
-	l.Logger, l.batched = logger(l.out).With().Timestamp().Logger(), logger(&l.batch)
+	l.decisions = zerolog.New(lines).Level(level)
+	timed := l.decisions.With().Timestamp().Logger()
+	l.Logger = timed
+	l.queue.onDrop = func(lines int) {
+		timed.Error().Int("lines", lines).Msg("the log was not read fast enough, and lost lines; `aa-proxy audit list` has every event")
+	}
 	return l
 }
+
+// Flush waits a short while for the lines that are still queued.
+func (l *Log) Flush() { l.queue.flush() }
 
 // terminalSafe guards a reviewer who tails the JSON.
 type terminalSafe struct{ out io.Writer }
@@ -64,10 +66,10 @@ func (w terminalSafe) Write(line []byte) (int, error) {
 	return len(line), err
 }
 
-// Decisions writes a line for each event, all in one write. It is an audit.Observer.
+// Decisions writes a line for each event. It is an audit.Observer.
 func (l *Log) Decisions(events []*audit.Event) {
 	for _, e := range events {
-		line := l.batched.WithLevel(levelOf(e)).Time(zerolog.TimestampFieldName, e.Time)
+		line := l.decisions.WithLevel(levelOf(e)).Time(zerolog.TimestampFieldName, e.Time)
 		switch {
 		case !line.Enabled():
 		case l.text:
@@ -75,10 +77,6 @@ func (l *Log) Decisions(events []*audit.Event) {
 		default:
 			structured(line, e)
 		}
-	}
-	if l.batch.Len() > 0 {
-		_, _ = l.batch.WriteTo(l.out) // the store has the events, whatever becomes of the log
-		l.batch.Reset()
 	}
 }
 

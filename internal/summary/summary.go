@@ -19,6 +19,8 @@ const maxNotes = 8
 
 // A Tally counts events, and keeps the first few things that a person should know.
 type Tally struct {
+	BuiltInPolicy bool
+
 	mu                           sync.Mutex
 	forwarded, redacted, blocked int
 	toolCalls                    int
@@ -96,6 +98,9 @@ func (t *Tally) String() string {
 	}
 	if t.spent > 0 {
 		fmt.Fprintf(&out, "; %s spent", t.spent)
+	}
+	if t.BuiltInPolicy {
+		out.WriteString(" (no --policy, so any public host was allowed)")
 	}
 	for _, n := range t.notes {
 		fmt.Fprintf(&out, "\n  %s", safetext.Line(n.text))
