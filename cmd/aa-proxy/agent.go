@@ -48,6 +48,7 @@ func addAgentFlags(cmd *cobra.Command, a *registry.Agent) {
 	flags.StringVar(&a.Org, "org", "", "the agent's `org`")
 	flags.StringVar(&a.Team, "team", "", "the agent's `team`")
 	flags.StringVar(&a.ParentID, "parent", "", "the `agent` that delegates to this one")
+	flags.StringVar(&a.OwnerID, "owner", "", "the `principal` who owns the agent, as owner_id in an access predicate")
 	flags.StringVar(&a.RiskTier, "risk-tier", "", "`tier`: Low, Medium, High or Critical")
 	flags.StringVar(&a.Level, "level", "", "governance `level`: L0, L1, L2 or L3")
 	flags.StringSliceVar(&a.Serves, "serves", nil, "a `host` that the agent serves; requests to it are the tool \"message\"")
@@ -107,6 +108,7 @@ var agentColumns = []listing.Column[*registry.Agent]{
 	{Name: "parent_id", Value: func(a *registry.Agent) string { return a.ParentID }},
 	{Name: "serves", Value: func(a *registry.Agent) string { return strings.Join(a.Serves, " ") }},
 	{Name: "visible_to", Value: func(a *registry.Agent) string { return strings.Join(a.VisibleTo, " ") }, Only: listing.CSV},
+	{Name: "owner_id", Value: func(a *registry.Agent) string { return a.OwnerID }, Only: listing.CSV},
 	{Name: "registered_at", Value: func(a *registry.Agent) string { return rfc3339(a.Registered) }, Only: listing.CSV},
 }
 
@@ -147,6 +149,7 @@ func agentUpdateCommand() *cobra.Command {
 			"org":        func(a *registry.Agent) { a.Org = given.Org },
 			"team":       func(a *registry.Agent) { a.Team = given.Team },
 			"parent":     func(a *registry.Agent) { a.ParentID = given.ParentID },
+			"owner":      func(a *registry.Agent) { a.OwnerID = given.OwnerID },
 			"risk-tier":  func(a *registry.Agent) { a.RiskTier = given.RiskTier },
 			"level":      func(a *registry.Agent) { a.Level = given.Level },
 			"serves":     func(a *registry.Agent) { a.Serves = given.Serves },

@@ -47,15 +47,14 @@ func approvalListCommand() *cobra.Command {
 	var list listFlags
 	var all bool
 	filter := approval.Filter{State: approval.Pending}
-	states := []approval.State{approval.Pending, approval.Approved, approval.Rejected, approval.TimedOut}
 	cmd := &cobra.Command{Use: "list", Short: "List the pending approvals, newest first", Args: cobra.NoArgs}
 	list.add(cmd, 100)
 	addLineageFilter(cmd, &filter.OrgID, &filter.TeamID)
 	cmd.Flags().StringVar(&filter.AgentID, "agent", "", "only this `agent`, by id, name or username")
-	cmd.Flags().Var(parsedFlag(&filter.State, oneOf(states)), "state", "only this `state`: pending, approved, rejected or timed_out (default pending)")
+	cmd.Flags().Var(parsedFlag(&filter.State, oneOf(approval.States)), "state", "only this `state`: pending, approved, rejected or timed_out (default pending)")
 	cmd.Flags().BoolVar(&all, "all", false, "every state")
 	cmd.MarkFlagsMutuallyExclusive("state", "all")
-	completeWith(cmd, "state", states...)
+	completeWith(cmd, "state", approval.States...)
 	return onStore(cmd, func(s *store.Store, _ []string) (err error) {
 		if all {
 			filter.State = ""

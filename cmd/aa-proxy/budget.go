@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -47,10 +46,7 @@ func budgetStatusCommand() *cobra.Command {
 	return cmd
 }
 
-type budgetLine struct {
-	ledger.Line
-	Name string `json:"name"`
-}
+type budgetLine = ledger.NamedLine
 
 func budgetStatus(cmd *cobra.Command, s *store.Store, path string, only ledger.Spender) (named []budgetLine, err error) {
 	ctx, trail, query := cmd.Context(), audit.NewTrail(s), ledger.StatusQuery{Only: only}
@@ -68,20 +64,7 @@ func budgetStatus(cmd *cobra.Command, s *store.Store, path string, only ledger.S
 	if err != nil {
 		return nil, err
 	}
-	usernames := map[string]string{}
-	for _, a := range agents {
-		usernames[a.ID] = a.Username
-		query.Spenders = append(query.Spenders, ledger.Spender{Org: a.Org, Team: a.Team, AgentID: a.ID})
-	}
-	lines, err := spend.Status(ctx, query)
-	for _, line := range lines {
-		name := cmp.Or(line.Model, usernames[line.AgentID], line.AgentID, line.Org)
-		if line.Tier == policy.TierTeam {
-			name += "." + line.Team
-		}
-		named = append(named, budgetLine{line, name})
-	}
-	return named, err
+	return spend.NamedStatus(ctx, query, agents)
 }
 
 func capsInForce(cmd *cobra.Command, spend *ledger.Ledger, path string) ([]policy.Cap, error) {

@@ -24,6 +24,9 @@ const (
 	TimedOut State = "timed_out"
 )
 
+// States lists every State.
+var States = []State{Pending, Approved, Rejected, TimedOut}
+
 // An Approval is a question to a person, and the answer.
 type Approval struct {
 	ID    string `json:"id"`

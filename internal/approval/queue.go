@@ -26,8 +26,10 @@ const (
 
 // The errors of Decide wrap one of these.
 var (
-	ErrNotFound = errors.New("no such approval")
-	ErrDecided  = errors.New("it is no longer pending")
+	ErrNotFound   = errors.New("no such approval")
+	ErrDecided    = errors.New("it is no longer pending")
+	ErrNotAllowed = errors.New("not allowed to answer")
+	ErrLongNote   = fmt.Errorf("the note is over the limit of %d bytes", maxNote)
 )
 
 // A Queue is the approvals of one store. It is safe for concurrent use.
@@ -150,6 +152,9 @@ type Answer struct {
 	Actor string
 	// Note is recorded, and on a rejection the agent reads it.
 	Note string
+	// May, if set, says whether the actor may answer. It sees the approval as it
+	// stands in the transaction, so an escalation cannot slip between check and answer.
+	May func(*Approval) bool
 }
 
 var idPrefix = regexp.MustCompile(`^[0-9a-f]{4,16}$`)
@@ -158,7 +163,7 @@ var idPrefix = regexp.MustCompile(`^[0-9a-f]{4,16}$`)
 // short, down to four characters, if no other starts the same way.
 func (q *Queue) Decide(f Filter, id string, answer Answer) (decided *Approval, err error) {
 	if len(answer.Note) > maxNote {
-		return nil, fmt.Errorf("the note is over the limit of %d bytes", maxNote)
+		return nil, ErrLongNote
 	}
 	notFound := fmt.Errorf("%w: %.40q; `aa-proxy approval list` shows them", ErrNotFound, id)
 	if !idPrefix.MatchString(id) {
@@ -176,6 +181,8 @@ func (q *Queue) Decide(f Filter, id string, answer Answer) (decided *Approval, e
 			refusal = fmt.Errorf("%w: more than one id starts with %s; give all of it", ErrNotFound, id)
 		case found[0].State != Pending:
 			refusal = fmt.Errorf("approval %s is %s: %w", found[0].ID, found[0].State, ErrDecided)
+		case answer.May != nil && !answer.May(found[0]):
+			refusal = fmt.Errorf("%w: it takes the role %s", ErrNotAllowed, cmp.Or(found[0].EscalatedTo(), "org-admin, or team-admin of the agent's team"))
 		default:
 			decided = found[0]
 			return q.answer(tx, decided, answer, now)

@@ -55,8 +55,10 @@ func (c Cursor) covers(condition store.Condition) store.Condition {
 }
 
 // End returns the place after the newest event.
-func (t *Trail) End(ctx context.Context) (Cursor, error) {
-	chains, err := readChains(ctx, t.store)
+func (t *Trail) End(ctx context.Context) (Cursor, error) { return readEnd(ctx, t.store) }
+
+func readEnd(ctx context.Context, q store.Querier) (Cursor, error) {
+	chains, err := readChains(ctx, q)
 	end := Cursor{}
 	for id, chain := range chains {
 		end[id] = chain.head.seq
@@ -70,7 +72,7 @@ func (t *Trail) Follow(ctx context.Context, f Filter, at Cursor, visit func(*Eve
 	ticker := time.NewTicker(followInterval)
 	defer ticker.Stop()
 	for {
-		if err := t.catchUp(ctx, f, at, visit); err != nil {
+		if err := t.CatchUp(ctx, f, at, visit); err != nil {
 			return err
 		}
 		select {
@@ -81,7 +83,8 @@ func (t *Trail) Follow(ctx context.Context, f Filter, at Cursor, visit func(*Eve
 	}
 }
 
-func (t *Trail) catchUp(ctx context.Context, f Filter, at Cursor, visit func(*Event) error) error {
+// CatchUp is one round of Follow: it returns when it has reached the end.
+func (t *Trail) CatchUp(ctx context.Context, f Filter, at Cursor, visit func(*Event) error) error {
 	end, err := t.End(ctx)
 	if err != nil {
 		return err

@@ -26,12 +26,15 @@ type Filter struct {
 	Host string
 	// Since is inclusive and Until is exclusive.
 	Since, Until time.Time
-	// Visible is a further condition on the columns agent_id, org_id and team_id.
-	Visible store.Condition
+	// Agents, if set, is a condition on the agents table. Only the events of the agents that meet it match.
+	Agents store.Condition
 }
 
 func (f Filter) condition() store.Condition {
-	c := store.Condition{}.And(f.Visible.SQL, f.Visible.Args...)
+	var c store.Condition
+	if f.Agents.SQL != "" {
+		c = c.And("agent_id IN (SELECT id FROM agents"+f.Agents.Where()+")", f.Agents.Args...)
+	}
 	for _, equal := range []struct{ column, value string }{
 		{"verdict", string(f.Verdict)}, {"event_type", string(f.Type)},
 		{"org_id", f.OrgID}, {"team_id", f.TeamID}, {"agent_id", f.AgentID},
@@ -41,7 +44,7 @@ func (f Filter) condition() store.Condition {
 		}
 	}
 	if suffix, wild := strings.CutPrefix(f.Host, "*"); wild {
-		c = c.And(`host LIKE ? ESCAPE '!'`, "%"+strings.ReplaceAll(suffix, "_", "!_"))
+		c = c.And("substr(host, length(host) + 1 - ?) = ?", len(suffix), suffix)
 	} else if f.Host != "" {
 		c = c.And("host = ?", f.Host)
 	}
@@ -55,8 +58,12 @@ func (f Filter) condition() store.Condition {
 }
 
 // Page returns up to limit matching events, newest first, after skipping offset.
-func (t *Trail) Page(ctx context.Context, f Filter, offset, limit int) ([]Event, error) {
-	return t.read(ctx, f.condition(), "seq DESC", offset, limit)
+func (t *Trail) Page(ctx context.Context, f Filter, offset, limit int) (events []Event, err error) {
+	err = t.store.Snapshot(ctx, func(q store.Querier) error {
+		events, err = readPage(ctx, q, f, offset, limit)
+		return err
+	})
+	return events, err
 }
 
 // Get returns the event with the given ID if it matches the filter, or nil.
@@ -66,7 +73,7 @@ func (t *Trail) Get(ctx context.Context, f Filter, id string) (*Event, error) {
 		return nil, nil
 	}
 	sameMillisecond := f.condition().And("ts >= ? AND ts < ?", at.UnixMicro(), at.Add(time.Millisecond).UnixMicro())
-	events, err := t.read(ctx, sameMillisecond, "ts", 0, math.MaxInt32)
+	events, err := read(ctx, t.store, sameMillisecond, "ts", math.MaxInt32)
 	for i := range events {
 		if events[i].ID == id {
 			return &events[i], nil
@@ -78,6 +85,9 @@ func (t *Trail) Get(ctx context.Context, f Filter, id string) (*Event, error) {
 // Each visits the newest matching events, or all of them if newest is 0, from the
 // oldest of those on and in constant memory. It returns the place to Follow from.
 func (t *Trail) Each(ctx context.Context, f Filter, newest int, visit func(*Event) error) (Cursor, error) {
+	if newest > 0 && newest <= chunk {
+		return t.eachOfPage(ctx, f, newest, visit)
+	}
 	end, err := t.End(ctx)
 	if err != nil {
 		return nil, err
@@ -94,9 +104,23 @@ func (t *Trail) Each(ctx context.Context, f Filter, newest int, visit func(*Even
 	return end, t.scan(ctx, end.covers(c), after, visit)
 }
 
+func (t *Trail) eachOfPage(ctx context.Context, f Filter, newest int, visit func(*Event) error) (end Cursor, err error) {
+	var events []Event
+	err = t.store.Snapshot(ctx, func(q store.Querier) error {
+		if end, err = readEnd(ctx, q); err == nil {
+			events, err = readPage(ctx, q, f, 0, newest)
+		}
+		return err
+	})
+	for i := len(events) - 1; i >= 0 && err == nil; i-- {
+		err = visit(&events[i])
+	}
+	return end, err
+}
+
 func (t *Trail) scan(ctx context.Context, c store.Condition, after int64, visit func(*Event) error) error {
 	for {
-		events, err := t.read(ctx, c.And("seq > ?", after), "seq", 0, chunk)
+		events, err := read(ctx, t.store, c.And("seq > ?", after), "seq", chunk)
 		if err != nil {
 			return err
 		}
@@ -112,10 +136,10 @@ func (t *Trail) scan(ctx context.Context, c store.Condition, after int64, visit 
 	}
 }
 
-func (t *Trail) read(ctx context.Context, c store.Condition, order string, offset, limit int) ([]Event, error) {
+func read(ctx context.Context, q store.Querier, c store.Condition, order string, limit int) ([]Event, error) {
 	events := []Event{}
-	query := "SELECT seq, body FROM events" + c.Where() + " ORDER BY " + order + " LIMIT ? OFFSET ?"
-	err := store.Each(ctx, t.store, query, append(c.Args, limit, offset), func(row store.Row) error {
+	query := "SELECT seq, body FROM events" + c.Where() + " ORDER BY " + order + " LIMIT ?"
+	err := store.Each(ctx, q, query, append(c.Args, limit), func(row store.Row) error {
 		var e Event
 		var body []byte
 		if err := row.Scan(&e.Seq, &body); err != nil {

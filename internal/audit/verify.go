@@ -64,7 +64,7 @@ func readChains(ctx context.Context, q store.Querier) (map[int64]chain, error) {
 // Verify checks every event against its chain, and the chains against an earlier
 // head if one is given. It reports the count so far to progress, which may be nil.
 func (t *Trail) Verify(ctx context.Context, earlier Head, progress func(events int64)) (Report, error) {
-	v := verifier{reached: map[int64]link{}, earlier: slices.Clone(earlier), progress: progress}
+	v := verifier{reached: map[int64]link{}, earlier: slices.Clone(earlier), progress: progress, summaries: newSummaryCheck()}
 	// One snapshot, so that writes and pruning that go on meanwhile do not look like tampering.
 	err := t.store.Snapshot(ctx, func(q store.Querier) error {
 		chains, err := readChains(ctx, q)
@@ -79,16 +79,22 @@ func (t *Trail) Verify(ctx context.Context, earlier Head, progress func(events i
 		if err := store.Each(ctx, q, query, nil, v.checkRow); err != nil {
 			return err
 		}
-		return v.checkEnds(chains)
+		if err := v.checkEnds(chains); err != nil {
+			return err
+		}
+		return v.summaries.finish(ctx, q)
 	})
 	return v.report, err
 }
 
 type verifier struct {
-	reached  map[int64]link
-	earlier  Head // the links not yet met
-	progress func(int64)
-	report   Report
+	reached   map[int64]link
+	earlier   Head // the links not yet met
+	progress  func(int64)
+	report    Report
+	summaries *summaryCheck
+	// prunedThrough is the last seq that a recorded prune accounts for.
+	prunedThrough int64
 }
 
 func (v *verifier) startAt(base link) {
@@ -113,7 +119,7 @@ func (v *verifier) checkRow(row store.Row) error {
 		return err
 	}
 	previous, known := v.reached[at.chain]
-	if !known || !previous.next(at.seq, body).equal(at) {
+	if !known || at.seq <= previous.seq || !previous.next(at.seq, body).equal(at) {
 		return fmt.Errorf("the chain breaks at event %d: it was edited or moved, or events between %d and it were removed", at.seq, previous.seq)
 	}
 	var e Event
@@ -123,6 +129,8 @@ func (v *verifier) checkRow(row store.Row) error {
 	if got != (columns{e.Time.UnixMicro(), string(e.Type), string(e.Verdict), e.AgentID, e.OrgID, e.TeamID, e.Host}) {
 		return fmt.Errorf("event %d was edited: the columns that filters read disagree with its body", at.seq)
 	}
+	v.summaries.add(at.seq, got)
+	v.prunedThrough = max(v.prunedThrough, prunedThrough(&e))
 	v.reached[at.chain] = at
 	v.earlier = slices.DeleteFunc(v.earlier, at.equal)
 	if v.report.Events++; v.progress != nil && v.report.Events%chunk == 0 {
@@ -136,6 +144,9 @@ func (v *verifier) checkEnds(chains map[int64]chain) error {
 		head := chains[id].head
 		if !v.reached[id].equal(head) {
 			return fmt.Errorf("the tail was cut: the chain ends at event %d, but its head is event %d", v.reached[id].seq, head.seq)
+		}
+		if base := chains[id].base.seq; base > v.prunedThrough {
+			return fmt.Errorf("the start was cut: events up to %d are gone, and no recorded prune accounts for them", base)
 		}
 		v.report.Head = append(v.report.Head, head)
 	}

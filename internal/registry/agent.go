@@ -27,6 +27,7 @@ type Agent struct {
 	Org      string   `json:"org_id"`
 	Team     string   `json:"team_id"`
 	ParentID string   `json:"parent_id"`
+	OwnerID  string   `json:"owner_id"` // a principal, for the predicate of row-level access
 	RiskTier string   `json:"risk_tier"`
 	Level    string   `json:"level"`
 	Serves   []string `json:"serves"`
@@ -71,7 +72,33 @@ func (a *Agent) issueToken() string {
 // The parts of a username hold no dot, and nothing that a proxy URL would need escaped.
 var namePart = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$`)
 
-const maxServedHosts = 100
+const (
+	maxServedHosts = 100
+	maxAudience    = 1000
+)
+
+var principalID = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.@+-]{0,127}$`)
+
+// IsPrincipalID reports whether text can name a principal.
+func IsPrincipalID(text string) bool { return principalID.MatchString(text) }
+
+// IsNamePart reports whether text can name an org, a team or an agent.
+func IsNamePart(text string) bool { return namePart.MatchString(text) }
+
+func (a *Agent) checkAudience() error {
+	if len(a.VisibleTo) > maxAudience {
+		return fmt.Errorf("%w: it may be visible to at most %d named principals", ErrInvalid, maxAudience)
+	}
+	for _, id := range a.VisibleTo {
+		if id != "*" && !IsPrincipalID(id) {
+			return fmt.Errorf("%w: %.80q in visible_to is neither a principal's id nor *", ErrInvalid, id)
+		}
+	}
+	if a.OwnerID != "" && !IsPrincipalID(a.OwnerID) {
+		return fmt.Errorf("%w: the owner %.80q is not a principal's id", ErrInvalid, a.OwnerID)
+	}
+	return nil
+}
 
 // normalise checks the agent and puts its fields in the form that is stored.
 func (a *Agent) normalise() error {
@@ -82,6 +109,9 @@ func (a *Agent) normalise() error {
 	}
 	if a.Name == AnonymousID {
 		return fmt.Errorf("%w: the name %s is kept for callers with no token", ErrInvalid, AnonymousID)
+	}
+	if err := a.checkAudience(); err != nil {
+		return err
 	}
 	tier, tierErr := policy.ParseRiskTier(a.RiskTier)
 	level, levelErr := policy.ParseLevel(a.Level)
@@ -115,7 +145,7 @@ func (a *Agent) derive() {
 	a.facts.Level, _ = policy.ParseLevel(a.Level)
 }
 
-const columns = "id, org_id, team_id, name, parent_id, risk_tier, level, serves, visible_to, suspended, token_hash, registered"
+const columns = "id, org_id, team_id, name, parent_id, owner_id, risk_tier, level, serves, visible_to, suspended, token_hash, registered"
 
 func readAgents(ctx context.Context, q store.Querier, c store.Condition) ([]*Agent, error) {
 	agents := []*Agent{}
@@ -123,7 +153,7 @@ func readAgents(ctx context.Context, q store.Querier, c store.Condition) ([]*Age
 		var a Agent
 		var serves, visibleTo, hash []byte
 		var registered int64
-		if err := row.Scan(&a.ID, &a.Org, &a.Team, &a.Name, &a.ParentID, &a.RiskTier, &a.Level, &serves, &visibleTo, &a.Suspended, &hash, &registered); err != nil {
+		if err := row.Scan(&a.ID, &a.Org, &a.Team, &a.Name, &a.ParentID, &a.OwnerID, &a.RiskTier, &a.Level, &serves, &visibleTo, &a.Suspended, &hash, &registered); err != nil {
 			return err
 		}
 		copy(a.tokenHash[:], hash)
@@ -141,10 +171,10 @@ func readAgents(ctx context.Context, q store.Querier, c store.Condition) ([]*Age
 func (a *Agent) save(tx *store.Tx) error {
 	serves, _ := json.Marshal(a.Serves)
 	visibleTo, _ := json.Marshal(a.VisibleTo)
-	_, err := tx.Exec("INSERT INTO agents ("+columns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
+	_, err := tx.Exec("INSERT INTO agents ("+columns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
 		org_id = excluded.org_id, team_id = excluded.team_id, name = excluded.name, parent_id = excluded.parent_id, risk_tier = excluded.risk_tier,
-		level = excluded.level, serves = excluded.serves, visible_to = excluded.visible_to, suspended = excluded.suspended, token_hash = excluded.token_hash`,
-		a.ID, a.Org, a.Team, a.Name, a.ParentID, a.RiskTier, a.Level, string(serves),
+		owner_id = excluded.owner_id, level = excluded.level, serves = excluded.serves, visible_to = excluded.visible_to, suspended = excluded.suspended, token_hash = excluded.token_hash`,
+		a.ID, a.Org, a.Team, a.Name, a.ParentID, a.OwnerID, a.RiskTier, a.Level, string(serves),
 		sql.NullString{String: string(visibleTo), Valid: a.VisibleTo != nil}, a.Suspended, a.tokenHash[:], a.Registered.UnixMicro())
 	return err
 }

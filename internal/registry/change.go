@@ -24,7 +24,7 @@ func IsID(text string) bool { return len(text) == 36 && uuid.Validate(text) == n
 
 // Add registers an agent and returns its token, which is not kept. The ID is made
 // unless given. ParentID may be any reference that Find takes; a child starts with
-// its parent's org, team, risk tier, level and visibility where it has none.
+// its parent's org, team, risk tier, level, owner and visibility where it has none.
 func (r *Registry) Add(actor string, wanted Agent) (added *Agent, token string, err error) {
 	if wanted.ID != "" && !IsID(wanted.ID) {
 		return nil, "", fmt.Errorf("%w: the id %.80q is not a hyphenated UUID", ErrInvalid, wanted.ID)
@@ -64,6 +64,7 @@ func (a *Agent) inherit(tx *store.Tx) error {
 	}
 	a.ParentID, a.Org, a.Team = parent.ID, cmp.Or(a.Org, parent.Org), cmp.Or(a.Team, parent.Team)
 	a.RiskTier, a.Level = cmp.Or(a.RiskTier, parent.RiskTier), cmp.Or(a.Level, parent.Level)
+	a.OwnerID = cmp.Or(a.OwnerID, parent.OwnerID)
 	if a.VisibleTo == nil {
 		a.VisibleTo = parent.VisibleTo
 	}
@@ -160,6 +161,20 @@ func (a *Agent) family(tx *store.Tx) (members []*Agent, generations int, err err
 	return members, generations - 1, nil
 }
 
+// OpenUnsetLists makes each agent whose list was never set visible to everyone.
+// The caller holds store.StateLock, and records the change.
+func OpenUnsetLists(tx *store.Tx) (opened int64, err error) {
+	if opened, err = tx.Exec(`UPDATE agents SET visible_to = '["*"]' WHERE visible_to IS NULL`); err != nil {
+		return 0, err
+	}
+	return opened, announceChange(tx)
+}
+
+func announceChange(tx *store.Tx) error {
+	_, err := tx.Exec("UPDATE agents_version SET version = version + 1")
+	return err
+}
+
 func (r *Registry) change(apply func(*store.Tx) error) error {
 	err := r.store.Write(func(tx *store.Tx) error {
 		if err := tx.Lock(store.StateLock); err != nil {
@@ -168,8 +183,7 @@ func (r *Registry) change(apply func(*store.Tx) error) error {
 		if err := apply(tx); err != nil {
 			return err
 		}
-		_, err := tx.Exec("UPDATE agents_version SET version = version + 1")
-		return err
+		return announceChange(tx)
 	})
 	if err == nil {
 		_ = r.refresh(context.Background()) // the change is committed, and Run will try again
@@ -189,7 +203,7 @@ func describe(before, after *Agent) string {
 		{"username", before.Username, after.Username}, {"parent", before.ParentID, after.ParentID},
 		{"risk tier", before.RiskTier, after.RiskTier}, {"level", before.Level, after.Level},
 		{"serves", strings.Join(before.Serves, " "), strings.Join(after.Serves, " ")},
-		{"visible to", visibility(before.VisibleTo), visibility(after.VisibleTo)},
+		{"owner", before.OwnerID, after.OwnerID}, {"visible to", visibility(before.VisibleTo), visibility(after.VisibleTo)},
 		{"suspended", fmt.Sprint(before.Suspended), fmt.Sprint(after.Suspended)},
 	} {
 		if field.before != field.after {

@@ -181,13 +181,18 @@ func List(ctx context.Context, q store.Querier, f Filter) ([]*Agent, error) {
 
 // Find returns the agent with an id, a username, or a name that only one agent has.
 func Find(ctx context.Context, q store.Querier, reference string) (*Agent, error) {
+	return FindAmong(ctx, q, store.Condition{}, reference)
+}
+
+// FindAmong is Find, as if only the agents that meet a condition existed.
+func FindAmong(ctx context.Context, q store.Querier, visible store.Condition, reference string) (*Agent, error) {
 	c := store.Condition{}.And("id = ?", strings.ToLower(reference))
 	if parts := strings.Split(reference, "."); len(parts) == 3 {
 		c = store.Condition{}.And("org_id = ? AND team_id = ? AND name = ?", parts[0], parts[1], parts[2])
 	} else if !IsID(reference) {
 		c = store.Condition{}.And("name = ?", reference)
 	}
-	agents, err := readAgents(ctx, q, c)
+	agents, err := readAgents(ctx, q, c.And(visible.SQL, visible.Args...))
 	switch {
 	case err != nil:
 		return nil, err

@@ -22,6 +22,15 @@ var migrations = []migration{{
 			hash       {{blob}} NOT NULL
 		)`,
 		`CREATE INDEX events_by_time ON events (ts)`,
+		// A summary of a run of events, made in the background, stands in for an index on each column.
+		`CREATE TABLE event_summaries (
+			block    {{int key}},
+			first_ts BIGINT NOT NULL,
+			last_ts  BIGINT NOT NULL,
+			kinds    {{blob}} NOT NULL,
+			hosts    {{blob}} NOT NULL,
+			sources  {{blob}} NOT NULL
+		)`,
 		// A chain's base is its newest pruned event, and its head is its newest event.
 		`CREATE TABLE chains (
 			id        {{int key}},
@@ -37,6 +46,7 @@ var migrations = []migration{{
 			team_id    TEXT NOT NULL,
 			name       TEXT NOT NULL,
 			parent_id  TEXT NOT NULL,
+			owner_id   TEXT NOT NULL,
 			risk_tier  TEXT NOT NULL,
 			level      TEXT NOT NULL,
 			serves     TEXT NOT NULL, -- a JSON array of hosts
@@ -142,6 +152,26 @@ var migrations = []migration{{
 		)`,
 		`CREATE INDEX approvals_by_digest ON approvals (digest, requested)`,
 		`CREATE INDEX approvals_by_state ON approvals (state, requested)`,
+
+		`CREATE TABLE principals (
+			id         TEXT PRIMARY KEY,
+			org_id     TEXT NOT NULL, -- repeats the attribute org
+			label      TEXT NOT NULL,
+			attributes TEXT NOT NULL, -- a JSON object
+			token_hash {{blob}} NOT NULL UNIQUE,
+			created    BIGINT NOT NULL
+		)`,
+		// An empty predicate is the default one.
+		`CREATE TABLE access_settings (enabled BOOLEAN NOT NULL, predicate TEXT NOT NULL, workspace_id TEXT NOT NULL)`,
+		`INSERT INTO access_settings VALUES (FALSE, '', '')`,
+		`CREATE TABLE access_decisions (
+			ts           BIGINT NOT NULL,
+			id           TEXT NOT NULL,
+			principal_id TEXT NOT NULL,
+			org_id       TEXT NOT NULL,
+			body         TEXT NOT NULL,
+			PRIMARY KEY (ts, id)
+		)`,
 	},
 	sqlite: []string{
 		`INSERT INTO chains (id) VALUES (0)`,
