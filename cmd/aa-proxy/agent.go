@@ -222,14 +222,6 @@ func agentRemoveCommand() *cobra.Command {
 	})
 }
 
-// agentID resolves a reference for a filter. The id of a removed agent still selects its rows.
 func agentID(cmd *cobra.Command, s *store.Store, reference string) (string, error) {
-	if reference == "" || reference == registry.AnonymousID || registry.IsID(reference) {
-		return strings.ToLower(reference), nil
-	}
-	agent, err := registry.Find(cmd.Context(), s, reference)
-	if err != nil {
-		return "", err
-	}
-	return agent.ID, nil
+	return registry.IDAmong(cmd.Context(), s, store.Condition{}, reference)
 }

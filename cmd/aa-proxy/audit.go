@@ -10,7 +10,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"aa-proxy/egress"
 	"aa-proxy/internal/audit"
 	"aa-proxy/internal/listing"
 	"aa-proxy/internal/progress"
@@ -18,7 +17,7 @@ import (
 )
 
 func auditCommand() *cobra.Command {
-	return group("audit", "Read and check the record of decisions", auditListCommand(), auditTailCommand(), auditVerifyCommand())
+	return group("audit", "Read and check the record of decisions", auditListCommand(), auditTailCommand(), auditVerifyCommand(), auditExportCommand(), auditPruneCommand())
 }
 
 // filterFlags select events.
@@ -33,7 +32,7 @@ func (f *filterFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.OrgID, "org-id", "", "only this `org`")
 	flags.StringVar(&f.TeamID, "team-id", "", "only this `team`")
 	flags.StringVar(&f.AgentID, "agent", "", "only this `agent`, by id, name or username")
-	flags.Var(parsedFlag(&f.Host, canonicalGlob), "host", "only this host or `glob`")
+	flags.Var(parsedFlag(&f.Host, audit.ParseHost), "host", "only this host or `glob`")
 	flags.Var(parsedFlag(&f.Since, audit.ParseTime), "since", "from this `time` on: an age such as 15m or 7d, a date, or RFC 3339")
 	flags.Var(parsedFlag(&f.Until, audit.ParseTime), "until", "before this `time`")
 	completeWith(cmd, "verdict", audit.Verdicts...)
@@ -48,11 +47,6 @@ func (f *filterFlags) withTrail(cmd *cobra.Command, state *stateFlags, use func(
 		}
 		return use(audit.NewTrail(s))
 	})
-}
-
-func canonicalGlob(text string) (string, error) {
-	glob, err := egress.ParseGlob(text)
-	return glob.String(), err
 }
 
 func auditListCommand() *cobra.Command {
@@ -114,6 +108,7 @@ func auditTailCommand() *cobra.Command {
 func auditVerifyCommand() *cobra.Command {
 	var state stateFlags
 	var earlier audit.Head
+	var rebuild bool
 	cmd := &cobra.Command{
 		Use:   "verify",
 		Short: "Check that no event was edited, removed or reordered",
@@ -122,11 +117,15 @@ func auditVerifyCommand() *cobra.Command {
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return state.withStore(cmd.Context(), func(s *store.Store) error {
-				meter := progress.New(cmd.ErrOrStderr(), "events checked")
-				report, err := audit.NewTrail(s).Verify(cmd.Context(), earlier, meter.Set)
-				meter.Done()
+				trail := audit.NewTrail(s)
+				if rebuild {
+					if err := trail.RebuildSummaries(cmd.Context()); err != nil {
+						return err
+					}
+				}
+				report, err := verifyTrail(cmd, trail, earlier)
 				if err != nil {
-					return fmt.Errorf("the audit trail does not verify: %w", err)
+					return err
 				}
 				if report.HeadPruned {
 					cmd.PrintErrln("warning: the given head lies among the pruned events, so it proves nothing")
@@ -138,5 +137,16 @@ func auditVerifyCommand() *cobra.Command {
 	}
 	state.add(cmd)
 	cmd.Flags().Var(parsedFlag(&earlier, audit.ParseHead), "head", "a `head` that an earlier verify printed")
+	cmd.Flags().BoolVar(&rebuild, "rebuild-summaries", false, "first make the summaries that searches use again, from the events")
 	return cmd
+}
+
+func verifyTrail(cmd *cobra.Command, trail *audit.Trail, earlier audit.Head) (audit.Report, error) {
+	meter := progress.New(cmd.ErrOrStderr(), "events checked")
+	defer meter.Done()
+	report, err := trail.Verify(cmd.Context(), earlier, meter.Set)
+	if err != nil {
+		err = fmt.Errorf("the audit trail does not verify: %w", err)
+	}
+	return report, err
 }

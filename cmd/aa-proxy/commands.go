@@ -9,5 +9,7 @@ func commands() []*cobra.Command {
 		auditCommand(),
 		budgetCommand(),
 		approvalCommand(),
+		principalCommand(),
+		accessCommand(),
 	)
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"aa-proxy/internal/safetext"
 	"aa-proxy/internal/store"
 )
 
@@ -78,7 +79,7 @@ func (d Directory) Get(ctx context.Context, id string) (*Principal, error) {
 }
 
 func (d Directory) find(ctx context.Context, q store.Querier, id string) (*Principal, error) {
-	found, err := readPrincipals(ctx, q, inOrg(d.org).And("id = ?", id))
+	found, err := readPrincipals(ctx, q, inOrg(d.org).And("id = ?", safetext.Key(id)))
 	if err != nil {
 		return nil, err
 	} else if len(found) == 0 {

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"aa-proxy/egress"
 	"aa-proxy/internal/store"
 )
 
@@ -28,6 +29,12 @@ type Filter struct {
 	Since, Until time.Time
 	// Agents, if set, is a condition on the agents table. Only the events of the agents that meet it match.
 	Agents store.Condition
+}
+
+// ParseHost reads the Host of a filter.
+func ParseHost(text string) (string, error) {
+	glob, err := egress.ParseGlob(text)
+	return glob.String(), err
 }
 
 func (f Filter) condition() store.Condition {

@@ -1,8 +1,6 @@
 package daemon
 
 import (
-	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"net"
@@ -11,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"aa-proxy/internal/access"
 	"aa-proxy/internal/admin"
 	"aa-proxy/internal/statedir"
 )
@@ -29,7 +28,7 @@ type adminSide struct {
 func (d *Daemon) prepareAdmin() error {
 	d.admin.tokenPath = filepath.Join(d.opts.Store.Dir, "admin-token")
 	content, err := statedir.CreateOnce(d.admin.tokenPath, 0o600, func() ([]byte, error) {
-		return []byte("aap_" + strings.ToLower(rand.Text()) + "\n"), nil
+		return []byte(access.NewToken() + "\n"), nil
 	})
 	if err != nil {
 		return fmt.Errorf("cannot make the admin token: %w", err)
@@ -44,15 +43,12 @@ func (d *Daemon) prepareAdmin() error {
 // ServeAdmin serves the admin port in the background, until Stop has drained the
 // proxy: a call that is held may still be approved meanwhile.
 func (d *Daemon) ServeAdmin(listener net.Listener) {
-	mux := http.NewServeMux()
-	mux.HandleFunc("GET /healthz", func(http.ResponseWriter, *http.Request) {})
-	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if d.store.Ready() != nil {
-			w.WriteHeader(http.StatusServiceUnavailable)
-		}
+	handler := admin.New(admin.Config{
+		Token: d.admin.token, Version: d.opts.Version, Log: d.opts.Log.Logger, Metrics: &d.admin.metrics,
+		Store: d.store, Trail: d.parts.Trail, Registry: d.parts.Registry, Approvals: d.parts.Approvals, Ledger: d.parts.Ledger,
 	})
 	d.admin.address = listener.Addr()
-	d.admin.server = &http.Server{Handler: mux, ReadHeaderTimeout: d.opts.HeaderTimeout, IdleTimeout: 2 * time.Minute, ErrorLog: d.errorLog()}
+	d.admin.server = &http.Server{Handler: handler, ReadHeaderTimeout: d.opts.HeaderTimeout, IdleTimeout: 2 * time.Minute, ErrorLog: d.errorLog()}
 	d.serve(listener, func() error {
 		if err := d.admin.server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 			return err
@@ -80,5 +76,3 @@ func (a *adminSide) close() {
 		_ = a.server.Close()
 	}
 }
-
-func (d *Daemon) startAuditUpkeep(func(name string, loop func(context.Context, func(error)))) {}

@@ -184,6 +184,18 @@ func Find(ctx context.Context, q store.Querier, reference string) (*Agent, error
 	return FindAmong(ctx, q, store.Condition{}, reference)
 }
 
+// IDAmong resolves a reference for a filter, in which "" is every agent. The id of a removed agent still selects its rows.
+func IDAmong(ctx context.Context, q store.Querier, visible store.Condition, reference string) (string, error) {
+	if reference == "" || reference == AnonymousID || IsID(reference) {
+		return strings.ToLower(reference), nil
+	}
+	agent, err := FindAmong(ctx, q, visible, reference)
+	if err != nil {
+		return "", err
+	}
+	return agent.ID, nil
+}
+
 // FindAmong is Find, as if only the agents that meet a condition existed.
 func FindAmong(ctx context.Context, q store.Querier, visible store.Condition, reference string) (*Agent, error) {
 	c := store.Condition{}.And("id = ?", strings.ToLower(reference))

@@ -1,0 +1,127 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"aa-proxy/internal/access"
+	"aa-proxy/internal/audit"
+	"aa-proxy/internal/listing"
+	"aa-proxy/internal/progress"
+	"aa-proxy/internal/store"
+)
+
+func auditExportCommand() *cobra.Command {
+	var state stateFlags
+	var filter filterFlags
+	var format listing.Format
+	var path string
+	var unchecked bool
+	cmd := &cobra.Command{
+		Use:     "compliance-export",
+		Short:   "Verify the trail, then write every matching event, oldest first",
+		Example: "  aa-proxy audit compliance-export --org-id acme --format jsonl --output-file acme-audit.jsonl",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return filter.withTrail(cmd, &state, func(trail *audit.Trail) error {
+				var events int64
+				err := writeOutput(cmd, path, func(to io.Writer) (err error) {
+					if !unchecked {
+						report, err := verifyTrail(cmd, trail, nil)
+						if err != nil {
+							return fmt.Errorf("%w\n--no-verify exports it as it is", err)
+						}
+						cmd.PrintErrf("The audit trail is intact.\nhead: %s\n", report.Head)
+					}
+					out := listing.NewWriter(to, format, audit.Columns)
+					if events, err = eachEvent(cmd, trail, filter.Filter, !progress.IsTerminal(to), out.Write); err != nil {
+						return err
+					}
+					return out.Close()
+				})
+				if err == nil {
+					cmd.PrintErrf("Events exported: %d\n", events)
+				}
+				return err
+			})
+		},
+	}
+	state.add(cmd)
+	filter.add(cmd)
+	addFormatFlag(cmd, &format, listing.JSONL)
+	addOutputFlag(cmd, &path)
+	cmd.Flags().BoolVar(&unchecked, "no-verify", false, "export without checking the chain first")
+	return cmd
+}
+
+func eachEvent(cmd *cobra.Command, trail *audit.Trail, f audit.Filter, showProgress bool, visit func(*audit.Event) error) (events int64, err error) {
+	meter := progress.New(cmd.ErrOrStderr(), "events read")
+	defer meter.Done()
+	_, err = trail.Each(cmd.Context(), f, 0, func(e *audit.Event) error {
+		if events++; showProgress {
+			meter.Set(events)
+		}
+		return visit(e)
+	})
+	return events, err
+}
+
+func addOutputFlag(cmd *cobra.Command, path *string) {
+	cmd.Flags().StringVar(path, "output-file", "", "write to this `file`, which appears only when it is whole (default stdout)")
+	markPaths(cmd, "output-file")
+}
+
+// writeOutput leaves an earlier file as it was, unless write succeeds.
+func writeOutput(cmd *cobra.Command, path string, write func(io.Writer) error) error {
+	if path == "" || path == "-" {
+		return write(cmd.OutOrStdout())
+	}
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return fmt.Errorf("--output-file: %s is not a regular file", path)
+	}
+	temp, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
+	if err != nil {
+		return fmt.Errorf("--output-file: cannot write in %s: %w", filepath.Dir(path), errors.Unwrap(err))
+	}
+	defer os.Remove(temp.Name())
+	if err := errors.Join(write(temp), temp.Sync(), temp.Close()); err != nil {
+		return err
+	}
+	return os.Rename(temp.Name(), path)
+}
+
+func auditPruneCommand() *cobra.Command {
+	var before time.Time
+	var dryRun bool
+	cmd := &cobra.Command{Use: "prune", Short: "Remove old events and access decisions; what is left still verifies", Args: cobra.NoArgs,
+		Example: "  aa-proxy audit prune --older-than 90d"}
+	cmd.Flags().Var(parsedFlag(&before, audit.ParseTime), "older-than", "remove what is from before this `time`: an age such as 90d, a date, or RFC 3339")
+	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "only count the events that would go")
+	return onStore(cmd, func(s *store.Store, _ []string) error {
+		ctx, trail := cmd.Context(), audit.NewTrail(s)
+		switch {
+		case before.IsZero() || before.After(time.Now()):
+			return usagef("give --older-than an age, or a time in the past")
+		case dryRun:
+			events, _, err := trail.Prunable(ctx, before)
+			if err == nil {
+				fmt.Fprintln(cmd.OutOrStdout(), "Events that would be pruned:", events)
+			}
+			return err
+		}
+		meter := progress.New(cmd.ErrOrStderr(), "events pruned")
+		events, err := trail.Prune(ctx, localActor(), before, meter.Set)
+		if meter.Done(); err != nil {
+			return err
+		}
+		decisions, err := access.New(s, trail).PruneLog(ctx, before)
+		fmt.Fprintf(cmd.OutOrStdout(), "Events pruned: %d\nAccess decisions pruned: %d\n", events, decisions)
+		return err
+	})
+}

@@ -1,0 +1,119 @@
+package admin
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+
+	"aa-proxy/internal/registry"
+)
+
+func (c *call) visibleAgents() ([]*registry.Agent, error) {
+	return registry.List(c.ctx, c.Store, registry.Filter{Team: c.query.Get("team_id"), Visible: c.scope.Agents()})
+}
+
+func (c *call) findAgent(reference string) (*registry.Agent, error) {
+	return registry.FindAmong(c.ctx, c.Store, c.scope.Agents(), reference)
+}
+
+func (c *call) listAgents() (any, error) {
+	agents, err := c.visibleAgents()
+	return list[*registry.Agent]{agents}, err
+}
+
+func (c *call) getAgent() (any, error) { return c.findAgent(c.r.PathValue("id")) }
+
+// onAgent lets a change reach only an agent that the caller can see.
+func onAgent(change func(c *call, id string) (any, error)) func(*call) (any, error) {
+	return func(c *call) (any, error) {
+		agent, err := c.findAgent(c.r.PathValue("id"))
+		if err != nil {
+			return nil, err
+		}
+		return change(c, agent.ID)
+	}
+}
+
+// agentFields leaves what is nil as it is.
+type agentFields struct {
+	Name      *string   `json:"name"`
+	Org       *string   `json:"org_id"`
+	Team      *string   `json:"team_id"`
+	Parent    *string   `json:"parent_id"`
+	Owner     *string   `json:"owner_id"`
+	RiskTier  *string   `json:"risk_tier"`
+	Level     *string   `json:"level"`
+	Serves    *[]string `json:"serves"`
+	VisibleTo *[]string `json:"visible_to"`
+}
+
+func (f agentFields) applyTo(a *registry.Agent) {
+	a.Name, a.Org, a.Team = *cmp.Or(f.Name, &a.Name), *cmp.Or(f.Org, &a.Org), *cmp.Or(f.Team, &a.Team)
+	a.ParentID, a.OwnerID = *cmp.Or(f.Parent, &a.ParentID), *cmp.Or(f.Owner, &a.OwnerID)
+	a.RiskTier, a.Level = *cmp.Or(f.RiskTier, &a.RiskTier), *cmp.Or(f.Level, &a.Level)
+	a.Serves, a.VisibleTo = *cmp.Or(f.Serves, &a.Serves), *cmp.Or(f.VisibleTo, &a.VisibleTo)
+}
+
+func (c *call) readAgentFields() (agentFields, error) {
+	f, err := readBody[agentFields](c)
+	switch org := c.scope.Org(); {
+	case err != nil:
+		return f, err
+	case org != "" && f.Org != nil && *f.Org != org:
+		return f, failf(http.StatusForbidden, "you are held to the org %s", org)
+	case org != "" && f.Serves != nil:
+		return f, failf(http.StatusForbidden, "serves changes how every org's requests are judged, so it takes an admin who is not held to one")
+	case f.Parent == nil || *f.Parent == "":
+		return f, nil
+	}
+	parent, err := c.findAgent(*f.Parent)
+	if errors.Is(err, registry.ErrNotFound) {
+		return f, failf(http.StatusBadRequest, "parent_id: %v", err)
+	} else if err == nil {
+		f.Parent = &parent.ID
+	}
+	return f, err
+}
+
+type agentWithToken struct {
+	*registry.Agent
+	Token string `json:"token"`
+}
+
+func (c *call) addAgent() (any, error) {
+	fields, err := c.readAgentFields()
+	if err != nil {
+		return nil, err
+	}
+	wanted := registry.Agent{Org: c.scope.Org()}
+	fields.applyTo(&wanted)
+	agent, token, err := c.Registry.Add(c.actor(), wanted)
+	return created{agentWithToken{agent, token}}, err
+}
+
+func (c *call) updateAgent(id string) (any, error) {
+	fields, err := c.readAgentFields()
+	if err != nil {
+		return nil, err
+	}
+	return c.Registry.Update(c.actor(), id, fields.applyTo)
+}
+
+func (c *call) rotateAgent(id string) (any, error) {
+	agent, token, err := c.Registry.Rotate(c.actor(), id)
+	return agentWithToken{agent, token}, err
+}
+
+func setSuspended(suspended bool) func(*call, string) (any, error) {
+	return func(c *call, id string) (any, error) { return c.Registry.SetSuspended(c.actor(), id, suspended) }
+}
+
+func (c *call) removeAgent(id string) (any, error) {
+	removed, err := c.Registry.Remove(c.actor(), id, false)
+	if errors.Is(err, registry.ErrConflict) { // its text names a child, which may be hidden
+		return nil, failf(http.StatusConflict, "the agent has children; remove them first")
+	} else if err != nil {
+		return nil, err
+	}
+	return removed[0], nil
+}

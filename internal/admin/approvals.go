@@ -1,0 +1,55 @@
+package admin
+
+import (
+	"cmp"
+
+	"aa-proxy/internal/approval"
+)
+
+type shownApproval struct {
+	*approval.Approval
+	MayDecide bool `json:"may_decide"`
+}
+
+func (c *call) show(a *approval.Approval) shownApproval {
+	return shownApproval{a, a.State == approval.Pending && c.scope.Principal.MayDecide(a)}
+}
+
+func (c *call) listApprovals() (_ any, err error) {
+	f := approval.Filter{TeamID: c.query.Get("team_id"), Visible: c.scope.Rows()}
+	f.AgentID, err = c.agentParameter()
+	if err := cmp.Or(err, parameter(c, "state", &f.State, among(approval.States))); err != nil {
+		return nil, err
+	}
+	return readPage(c, func(offset, limit int) (shown []shownApproval, err error) {
+		found, err := c.Approvals.List(c.ctx, f, offset+limit)
+		for _, a := range found[min(offset, len(found)):] {
+			shown = append(shown, c.show(a))
+		}
+		return shown, err
+	})
+}
+
+func (c *call) getApproval() (any, error) {
+	found, err := c.Approvals.List(c.ctx, approval.Filter{Visible: c.scope.Rows().And("id = ?", c.r.PathValue("id"))}, 1)
+	if len(found) == 0 || err != nil {
+		return nil, cmp.Or(err, approval.ErrNotFound)
+	}
+	return c.show(found[0]), nil
+}
+
+type answerFields struct {
+	Reason string `json:"reason"`
+}
+
+func decide(grant bool) func(*call) (any, error) {
+	return func(c *call) (any, error) {
+		body, err := readBody[answerFields](c)
+		if err != nil {
+			return nil, err
+		}
+		answer := approval.Answer{Grant: grant, Actor: c.actor(), Note: body.Reason, May: c.scope.Principal.MayDecide}
+		decided, err := c.Approvals.Decide(approval.Filter{Visible: c.scope.Rows()}, c.r.PathValue("id"), answer)
+		return shownApproval{Approval: decided}, err
+	}
+}

@@ -1,0 +1,69 @@
+package admin
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"time"
+
+	"aa-proxy/internal/audit"
+	"aa-proxy/internal/ledger"
+	"aa-proxy/internal/registry"
+	"aa-proxy/policy"
+)
+
+const (
+	spendResolution = 15 * time.Minute
+	maxSteps        = 1000
+)
+
+func (c *call) budgets() (_ any, err error) {
+	query := ledger.StatusQuery{Only: ledger.Spender{Org: c.scope.Org(), Team: c.query.Get("team_id")}}
+	if query.Only.AgentID, err = c.agentParameter(); err != nil {
+		return nil, err
+	}
+	if query.Caps, err = c.Ledger.PublishedCaps(c.ctx); err != nil {
+		return nil, err
+	}
+	agents, err := c.visibleAgents()
+	if err != nil {
+		return nil, err
+	}
+	lines, err := c.Ledger.NamedStatus(c.ctx, query, agents)
+	if c.scope.HidesAgents() { // any wider total would tell what hidden agents spent
+		lines = slices.DeleteFunc(lines, func(line ledger.NamedLine) bool {
+			return line.Tier != policy.TierAgent || !slices.ContainsFunc(agents, func(a *registry.Agent) bool { return a.ID == line.AgentID })
+		})
+	}
+	return list[ledger.NamedLine]{lines}, err
+}
+
+type series struct {
+	Since time.Time      `json:"since"`
+	Until time.Time      `json:"until"`
+	Step  float64        `json:"step_seconds"`
+	Items []ledger.Point `json:"items"`
+}
+
+func (c *call) spend() (any, error) {
+	const day = 24 * time.Hour
+	now := time.Now()
+	q := ledger.SeriesQuery{Since: now.Truncate(day).Add(-29 * day), Until: now, Step: day, By: "model", Visible: c.scope.Rows()}
+	agent, err := c.agentParameter()
+	err = cmp.Or(err, parameter(c, "since", &q.Since, audit.ParseTime), parameter(c, "until", &q.Until, audit.ParseTime),
+		parameter(c, "step", &q.Step, audit.ParseAge), parameter(c, "group_by", &q.By, among(ledger.Groupings)))
+	switch q.Since = q.Since.Truncate(spendResolution); {
+	case err != nil:
+		return nil, err
+	case q.Step%spendResolution != 0 || q.Until.Sub(q.Since)/q.Step > maxSteps:
+		return nil, failf(http.StatusBadRequest, "step: use a multiple of 15m that gives at most %d steps", maxSteps)
+	}
+	if team := c.query.Get("team_id"); team != "" {
+		q.Visible = q.Visible.And("team_id = ?", team)
+	}
+	if agent != "" {
+		q.Visible = q.Visible.And("agent_id = ?", agent)
+	}
+	points, err := c.Ledger.Series(c.ctx, q)
+	return series{q.Since.UTC(), q.Until.UTC(), q.Step.Seconds(), points}, err
+}

@@ -1,0 +1,96 @@
+// Package admin is the admin port: the API under /api/v1, probes, metrics and the console.
+package admin
+
+import (
+	_ "embed" // for the API's description
+	"net/http"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"github.com/rs/zerolog"
+
+	"aa-proxy/internal/access"
+	"aa-proxy/internal/approval"
+	"aa-proxy/internal/audit"
+	"aa-proxy/internal/console"
+	"aa-proxy/internal/ledger"
+	"aa-proxy/internal/registry"
+	"aa-proxy/internal/store"
+)
+
+// Config is what the admin port works with. Every pointer is required.
+type Config struct {
+	// Token is the state folder's admin token.
+	Token   string
+	Version string
+	Log     zerolog.Logger
+
+	Store     *store.Store
+	Trail     *audit.Trail
+	Registry  *registry.Registry
+	Approvals *approval.Queue
+	Ledger    *ledger.Ledger
+	Metrics   *Metrics
+}
+
+type server struct {
+	Config
+	access  *access.Control
+	metrics http.Handler
+	streams chan struct{} // a place for each open stream
+}
+
+const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+
+// New returns the handler of the admin port.
+func New(config Config) http.Handler {
+	s := &server{Config: config, access: access.New(config.Store, config.Trail), streams: make(chan struct{}, maxStreams)}
+	gatherer := prometheus.NewRegistry()
+	gatherer.MustRegister(config.Metrics, storeGauges{config.Store}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	s.metrics = promhttp.HandlerFor(gatherer, promhttp.HandlerOpts{})
+
+	mux := http.NewServeMux()
+	for _, r := range routes {
+		mux.HandleFunc(r.pattern, func(w http.ResponseWriter, request *http.Request) { s.serve(r, w, request) })
+	}
+	console.Register(mux)
+	// No cookie is ever set, so another site has nothing to ride on. This is a second line.
+	guarded := http.NewCrossOriginProtection().Handler(mux)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		header := w.Header()
+		header.Set("Content-Security-Policy", contentSecurityPolicy)
+		header.Set("X-Content-Type-Options", "nosniff")
+		header.Set("Referrer-Policy", "no-referrer")
+		header.Set("Cross-Origin-Resource-Policy", "same-origin")
+		header.Set("Cache-Control", "no-store")
+		guarded.ServeHTTP(w, r)
+	})
+}
+
+func (c *call) healthy() (any, error) { return map[string]string{"status": "ok"}, nil }
+
+func (c *call) ready() (any, error) {
+	if c.Store.Ready() != nil {
+		return nil, failf(http.StatusServiceUnavailable, "the store cannot take writes")
+	}
+	return c.healthy()
+}
+
+func (c *call) serveMetrics() (any, error) {
+	if c.scope.Org() != "" || c.scope.HidesAgents() {
+		return nil, failf(http.StatusForbidden, "metrics count everyone's traffic, so they take a principal who sees every row")
+	}
+	return raw(func() { c.metrics.ServeHTTP(c.w, c.r) }), nil
+}
+
+//go:embed openapi.yaml
+var description []byte
+
+func (c *call) describe() (any, error) {
+	return raw(func() {
+		c.w.Header().Set("Content-Type", "application/yaml")
+		_, _ = c.w.Write(description)
+	}), nil
+}

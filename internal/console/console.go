@@ -1,0 +1,23 @@
+// Package console is the web console: static files that call the admin API.
+package console
+
+import (
+	"embed"
+	"net/http"
+	"path"
+)
+
+//go:embed static
+var files embed.FS
+
+// The system's table may give a script a type that browsers refuse to run.
+var contentTypes = map[string]string{".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+
+// Register adds the console's routes. They hold no data, and so need no token.
+func Register(mux *http.ServeMux) {
+	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) { http.ServeFileFS(w, r, files, "static/index.html") })
+	mux.HandleFunc("GET /static/{file}", func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", contentTypes[path.Ext(r.URL.Path)])
+		http.ServeFileFS(w, r, files, "static/"+r.PathValue("file"))
+	})
+}

@@ -1,0 +1,82 @@
+import { get, pause, send } from './api.js';
+import { badge, card, empty, facts, fill, h, heading, reporting, table } from './dom.js';
+import { agentName, moment, placeOf, timeLeft } from './format.js';
+
+const inbox = new EventTarget();
+let pending = [];
+
+async function readInbox() {
+  const { items } = await get('approvals', { state: 'pending', per_page: 1000 });
+  pending = items.reverse();
+  inbox.dispatchEvent(new Event('read'));
+}
+
+// watchInbox asks often only while someone looks at the inbox, since each read may be logged.
+export async function watchInbox(onRead) {
+  inbox.addEventListener('read', () => onRead(pending));
+  for (let tick = 0; ; tick++) {
+    if (!document.hidden && (tick % 5 === 0 || location.hash.startsWith('#/approvals'))) await readInbox().catch(() => {});
+    await pause(2000);
+  }
+}
+
+function approvalCard(a, mayAct) {
+  const reason = h('input', { placeholder: 'Reason (optional). On a rejection, the agent reads it.', 'aria-label': 'Reason', maxlength: 1000 });
+  const answer = (verb) => reporting(async () => {
+    await send('POST', `approvals/${a.id}/${verb}`, { reason: reason.value });
+    await readInbox();
+  });
+  return h('article.card.approval',
+    h('header', h('h2', agentName(a), h('span.muted', ' wants to call '), a.tool),
+      h('div.row', a.escalated && badge(`Escalated to ${a.escalation_role}`, 'bad'), h('span.badge.warn', { 'data-deadline': a.deadline }))),
+    // Never cut or reformatted: the approver must see exactly what would run.
+    h('div.padded.stack', a.arguments && h('pre', a.arguments),
+      facts({ 'Held by': [h('code', a.rule), ' ', h('span.muted', `in ${a.policy}`)], Team: placeOf(a), Request: a.host && h('code', `${a.method} ${a.host}${a.path}`) })),
+    h('footer', mayAct && a.may_decide
+      ? [reason, h('button.danger', { onclick: answer('reject') }, 'Reject'), h('button.primary', { onclick: answer('approve') }, 'Approve')]
+      : h('span.muted', `Answering takes the role ${a.escalated ? a.escalation_role : 'team-admin or org-admin'}.`)));
+}
+
+const states = { approved: ['Approved', 'good'], rejected: ['Rejected', 'bad'], timed_out: ['Timed out'] };
+
+const answeredColumns = [
+  { name: 'Time', width: '108px', classes: 'wide.muted', cell: (a) => moment(a.decided_at) },
+  { name: 'Answer', width: '104px', cell: (a) => badge(...states[a.state]) },
+  { name: 'Agent', width: '17%', classes: 'wide', cell: agentName },
+  { name: 'Call', cell: (a) => h('span.mono', a.tool, ' ', h('span.muted', a.arguments.slice(0, 200))) },
+  { name: 'By', width: '25%', classes: 'wide', cell: (a) => [a.decided_by, ' ', h('span.muted', a.note)] },
+];
+
+export async function approvalsView({ signal }) {
+  await readInbox();
+  const list = h('div.stack'), answered = h('div'), cards = new Map();
+  const nothing = h('div.card', empty('Nothing is waiting', 'A tool call that meets a requires_approval_if condition waits here for your answer.'));
+
+  const showAnswered = reporting(async () => {
+    const items = (await get('approvals', { per_page: pending.length + 20 }, signal)).items.filter((a) => a.state !== 'pending');
+    fill(answered, items.length > 0 && card('Answered lately', null, table(answeredColumns, items)));
+  });
+  const showClocks = () => list.querySelectorAll('[data-deadline]').forEach((clock) => fill(clock, `${timeLeft(clock.dataset.deadline)} left`));
+
+  // Cards stay in place and new ones go last, so that a half-typed reason is kept.
+  function show() {
+    const current = new Map(pending.map((a) => [`${a.id} ${a.escalated}`, a]));
+    const gone = [...cards.keys()].filter((key) => !current.has(key));
+    for (const key of gone) {
+      cards.get(key).remove();
+      cards.delete(key);
+    }
+    for (const [key, a] of current) {
+      if (!cards.has(key)) cards.set(key, list.appendChild(approvalCard(a, !sessionStorage.viewAs)));
+    }
+    nothing.hidden = !(list.hidden = cards.size === 0);
+    showClocks();
+    if (gone.length) showAnswered();
+  }
+
+  show();
+  inbox.addEventListener('read', show, { signal });
+  const timer = setInterval(() => (signal.aborted ? clearInterval(timer) : showClocks()), 1000);
+  await showAnswered();
+  return [heading('Approvals', 'Tool calls that wait for a person. A grant lets one call through.'), list, nothing, answered];
+}

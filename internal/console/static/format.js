@@ -1,0 +1,25 @@
+export const count = (n) => (n ?? 0).toLocaleString();
+
+export const dollars = (n) =>
+  n.toLocaleString('en-US', { style: 'currency', currency: 'USD', maximumFractionDigits: n && Math.abs(n) < 0.1 ? 4 : 2 });
+
+export const day = (time) => new Date(time).toLocaleDateString([], { month: 'short', day: 'numeric' });
+
+// moment gives the time of day for today, and adds the date for any other.
+export function moment(time) {
+  const date = new Date(time);
+  const clock = date.toLocaleTimeString([], { hour: '2-digit', minute: '2-digit', second: '2-digit', hourCycle: 'h23' });
+  return date.toDateString() === new Date().toDateString() ? clock : `${day(date)} ${clock.slice(0, 5)}`;
+}
+
+export function timeLeft(until) {
+  const seconds = Math.max(0, Math.round((new Date(until) - Date.now()) / 1000));
+  if (seconds >= 172800) return `${Math.floor(seconds / 86400)} days`;
+  if (seconds >= 3600) return `${Math.floor(seconds / 3600)} h ${Math.floor(seconds / 60) % 60} min`;
+  return `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, '0')}`;
+}
+
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const agentName = (row) => row.agent_name || row.agent_id;
+export const placeOf = (row) => [row.org_id, row.team_id].filter(Boolean).join(' / ');
+export const words = (text) => text.split(/[\s,]+/).filter(Boolean);
