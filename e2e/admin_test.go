@@ -9,7 +9,6 @@ import (
 
 	"aa-proxy/internal/audit"
 	"aa-proxy/internal/llm/llmtest"
-	"aa-proxy/internal/replay"
 )
 
 func (p *proxy) adminToken() string {
@@ -83,7 +82,7 @@ func TestALearnedPolicyAllowsItsTrafficAndNoOther(t *testing.T) {
 	learned := filepath.Join(t.TempDir(), "learned.yaml")
 	p.cli("policy", "learn", "--output-file", learned)
 	p.cli("policy", "validate", "--strict", learned)
-	if r := decode[replay.Report](t, p.cli("policy", "simulate", learned, "--format=json", "--fail-on-block")); r.Decisions < 8 || r.Unchanged != r.Decisions {
+	if r := decode[struct{ Decisions, Unchanged int }](t, p.cli("policy", "simulate", learned, "--format=json", "--fail-on-block")); r.Decisions < 8 || r.Unchanged != r.Decisions {
 		t.Errorf("simulated on its own traffic: %+v", r)
 	}
 

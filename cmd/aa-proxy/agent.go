@@ -86,11 +86,18 @@ func agentAddCommand() *cobra.Command {
 	addAgentFlags(cmd, &wanted)
 	cmd.Flags().StringVar(&wanted.ID, "id", "", "the agent's `UUID`, if a policy names it already (default a new one)")
 	addFormatFlag(cmd, &format, listing.Table)
-	return onRegistry(cmd, func(agents *registry.Registry, args []string) error {
+	return onStore(cmd, func(s *store.Store, args []string) error {
+		agents, err := registry.Open(cmd.Context(), s, audit.NewTrail(s))
+		if err != nil {
+			return err
+		}
 		wanted.Name = args[0]
 		agent, token, err := agents.Add(localActor(), wanted)
 		if err != nil {
 			return err
+		}
+		if settings, err := accessOf(s).Settings(cmd.Context()); err == nil && settings.Enabled && agent.VisibleTo == nil {
+			cmd.PrintErrln("warning: row-level access is on, and by default only admins see an agent with no --visible-to")
 		}
 		return printToken(cmd, format, agent, token)
 	})

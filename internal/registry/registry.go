@@ -12,6 +12,7 @@ import (
 
 	"aa-proxy/internal/audit"
 	"aa-proxy/internal/periodic"
+	"aa-proxy/internal/safetext"
 	"aa-proxy/internal/store"
 )
 
@@ -199,10 +200,10 @@ func IDAmong(ctx context.Context, q store.Querier, visible store.Condition, refe
 // FindAmong is Find, as if only the agents that meet a condition existed.
 func FindAmong(ctx context.Context, q store.Querier, visible store.Condition, reference string) (*Agent, error) {
 	c := store.Condition{}.And("id = ?", strings.ToLower(reference))
-	if parts := strings.Split(reference, "."); len(parts) == 3 {
+	if parts := strings.Split(safetext.Key(reference), "."); len(parts) == 3 {
 		c = store.Condition{}.And("org_id = ? AND team_id = ? AND name = ?", parts[0], parts[1], parts[2])
 	} else if !IsID(reference) {
-		c = store.Condition{}.And("name = ?", reference)
+		c = store.Condition{}.And("name = ?", safetext.Key(reference))
 	}
 	agents, err := readAgents(ctx, q, c.And(visible.SQL, visible.Args...))
 	switch {
