@@ -93,7 +93,7 @@ func TestALearnedPolicyAllowsItsTrafficAndNoOther(t *testing.T) {
 		}
 	}
 	strict.client().get("https://new.test/").wantRefusal(t, http.StatusForbidden, "host not in network allowlist")
-	strict.client().post(chatURL, centCall).wantRefusal(t, http.StatusBadRequest, "capability not in allow list")
+	strict.client().post(chatURL, strings.Replace(centCall, "penny", "pound", 1)).wantRefusal(t, http.StatusBadRequest, "capability not in allow list")
 	if through, _ := strict.client().openAIStream("Write", "x"); through || strict.event("--event-type=ToolCallIntercepted").Verdict != audit.Block {
 		t.Error("a tool that was never seen got through")
 	}
