@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"os"
+	"strings"
 	"testing"
 	"time"
 
@@ -100,7 +101,7 @@ spec:
   tools:
     shell: {requires_approval_if: 'command contains "push"'}
     delete_repository: {allow: false}
-  budget: {daily_limit_usd: 150, monthly_limit_usd: 4000, org_daily_limit_usd: 80}`
+  budget: {daily_limit_usd: 160, monthly_limit_usd: 5000, org_daily_limit_usd: 110}`
 
 // seedHistory makes up a month of spend and a day of traffic.
 func seedHistory(t *testing.T, p *proxy) {
@@ -117,7 +118,7 @@ func seedHistory(t *testing.T, p *proxy) {
 		}
 	}
 	var events []*audit.Event
-	for i := range 2400 {
+	for i := range 2403 {
 		verdict := map[int]audit.Verdict{0: audit.Block, 1: audit.ForwardRedacted}[random.IntN(70)]
 		if verdict == "" {
 			verdict = audit.Forward
@@ -126,6 +127,11 @@ func seedHistory(t *testing.T, p *proxy) {
 		agents[i%len(agents)].Attribute(events[i])
 	}
 	check(t, trail.Record(events...))
+}
+
+func (c *client) orderCall(tool, command string) (through bool) {
+	reply := c.post(chatURL, fmt.Sprintf(`{"model":"gpt-5","max_tokens":100,"messages":[{"role":"user","content":%q}]}`, order(tool, command)))
+	return strings.Contains(reply.body, `"finish_reason":"tool_calls"`)
 }
 
 func TestTheConsoleInChromium(t *testing.T) {
@@ -147,13 +153,12 @@ func TestTheConsoleInChromium(t *testing.T) {
 	p.cli("principal", "add", "alice", "--label=Alice Moreau", "--attribute=org=acme", "--attribute=role=org-admin")
 	seedHistory(t, p)
 	coder.get("https://packages.example.com/typescript")
-	coder.openAIStream("delete_repository", "acme/legacy-shop")
+	coder.orderCall("delete_repository", "acme/legacy-shop")
 	research.get("https://pypi.org/simple/pandas/")
 	triage.post("https://acme.zendesk.com/api/v2/tickets/4821/comments", fmt.Sprintf(`{"body":"try %s"}`, secretstest.Make("AwsAccessKey")))
 	held := make(chan bool, 1)
 	go func() {
-		through, _ := coder.openAIStream("Bash", "git push --force origin main")
-		held <- through
+		held <- coder.orderCall("Bash", "git push --force origin main")
 	}()
 	p.pendingApproval()
 	triage.get("https://acme.zendesk.com/api/v2/tickets/4822")
@@ -173,12 +178,12 @@ func TestTheConsoleInChromium(t *testing.T) {
 	b.holds("document.querySelector('dialog').close()")
 
 	research.get("https://markup.test/%3Cimg%20src=x%3E")
-	coder.openAIStream("<img src=x>", "\u202e")
+	coder.orderCall("<b>\u202e", "<img src=x>")
 	b.click("button", "Blocked")
 	b.see("tr", "markup.test")
 	b.click("button", "All")
 	b.see("tr", "<img src=x>")
-	if b.holds(`document.querySelector('main img') || document.body.innerText.includes('\u202e')`) {
+	if b.holds(`document.querySelector('main img, main b') || document.body.innerText.includes('\u202e')`) {
 		t.Error("text from traffic did not stay plain text")
 	}
 
