@@ -155,7 +155,7 @@ func TestTheConsoleInChromium(t *testing.T) {
 	coder.get("https://packages.example.com/typescript")
 	coder.orderCall("delete_repository", "acme/legacy-shop")
 	research.get("https://pypi.org/simple/pandas/")
-	triage.post("https://acme.zendesk.com/api/v2/tickets/4821/comments", fmt.Sprintf(`{"body":"try %s"}`, secretstest.Make("AwsAccessKey")))
+	triage.post("https://acme.zendesk.com/api/v2/tickets/4821/comments", fmt.Sprintf(`{"comment":"try %s"}`, secretstest.Make("AwsAccessKey")))
 	held := make(chan bool, 1)
 	go func() {
 		held <- coder.orderCall("Bash", "git push --force origin main")

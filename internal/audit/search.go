@@ -21,6 +21,7 @@ type search struct {
 
 	oldest, newest int64              // blocks
 	spans          map[int64][2]int64 // the first and last time of each summarised block
+	kept           [blockSize]uint16  // room for what match returns
 }
 
 func newSearch(ctx context.Context, q store.Querier, f Filter) (*search, error) {
@@ -96,38 +97,54 @@ var everySlot = func() (slots [blockSize]uint16) {
 }()
 
 // match returns the slots of a summarised block whose events match, newest first, and the facet of their kinds.
-func (s *search) match(block int64) (slots []uint16, last facet, err error) {
-	slots = slices.Clone(everySlot[:])
+func (s *search) match(block int64) (slots []uint16, kinds facet, err error) {
+	slots = everySlot[:]
+	byKind := s.Type != "" || s.Verdict != ""
+	// The smallest facet that can rule the block out comes first. Kinds also say which seqs have an event.
 	for _, test := range []struct {
 		column string
 		needed bool
 		takes  func([]byte) bool
 	}{
-		{"sources", s.AgentID+s.OrgID+s.TeamID != "" || s.agents != nil, s.takesSource},
+		{"kinds", byKind, s.takesKind},
 		{"hosts", s.Host != "", s.takesHost},
-		{"kinds", true, s.takesKind},
+		{"sources", s.AgentID+s.OrgID+s.TeamID != "" || s.agents != nil, s.takesSource},
+		{"kinds", !byKind, s.takesKind},
 	} {
 		if !test.needed {
 			continue
 		}
-		if _, err := store.One(s.ctx, s.q, "SELECT "+test.column+" FROM event_summaries WHERE block = ?", []any{block}, (*[]byte)(&last)); err != nil {
+		var f facet
+		if _, err := store.One(s.ctx, s.q, "SELECT "+test.column+" FROM event_summaries WHERE block = ?", []any{block}, (*[]byte)(&f)); err != nil {
 			return nil, nil, err
 		}
-		var taken [blockSize + 1]bool
-		if err := last.each(func(number int, value []byte) { taken[number] = test.takes(value) }); err != nil {
+		if slots, err = f.keep(s.kept[:0], slots, test.takes); len(slots) == 0 {
 			return nil, nil, err
 		}
-		kept := slots[:0]
-		for _, slot := range slots {
-			if number := last.at(int(slot)); number <= blockSize && taken[number] {
-				kept = append(kept, slot)
-			}
-		}
-		if slots = kept; len(slots) == 0 {
-			return nil, nil, nil
+		if test.column == "kinds" {
+			kinds = f
 		}
 	}
-	return slots, last, nil
+	return slots, kinds, nil
+}
+
+// keep appends to kept the slots whose value is taken.
+func (f facet) keep(kept, slots []uint16, takes func([]byte) bool) ([]uint16, error) {
+	var taken [blockSize + 1]bool
+	some := false
+	err := f.each(func(number int, value []byte) {
+		taken[number] = takes(value)
+		some = some || taken[number]
+	})
+	if err != nil || !some {
+		return nil, err
+	}
+	for _, slot := range slots {
+		if number := f.at(int(slot)); number <= blockSize && taken[number] {
+			kept = append(kept, slot)
+		}
+	}
+	return kept, nil
 }
 
 // seqs returns at most limit matches in a block, newest first.

@@ -40,7 +40,7 @@ function filterBar(filter, change) {
     h('input', { type: 'search', name, placeholder: label, 'aria-label': label, value: filter[name], onchange: (e) => change({ [name]: e.target.value.trim() }) });
   return h('div.row.filters', { role: 'search' }, h('div.segments', verdicts),
     select('Event type', types, filter.event_type, (type) => change({ event_type: type })),
-    text('host', 'Host or *.suffix'), text('agent', 'Agent'), text('org_id', 'Org'), text('team_id', 'Team'));
+    text('host', 'Host'), text('agent', 'Agent'), text('org_id', 'Org'), text('team_id', 'Team'));
 }
 
 async function download(filter) {

@@ -90,7 +90,7 @@ export const reporting = (action) => async (...args) => {
 export function dialog(title, body, kind = '') {
   const close = () => element.close();
   const element = h(`dialog.${kind}`, { 'aria-label': title, onclose: () => element.remove(), onmousedown: (e) => e.target === element && close() },
-    h('div.stack', h('header.row.spread', h('h2', title), iconButton('close', 'Close', close)), body));
+    h('div.stack', { tabindex: -1, autofocus: true }, h('header.row.spread', h('h2', title), iconButton('close', 'Close', close)), body));
   document.body.append(element);
   element.showModal();
   return element;
