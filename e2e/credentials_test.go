@@ -194,10 +194,13 @@ func TestEveryPartOfARequestIsScanned(t *testing.T) {
 
 	aws := secretstest.Of("AwsAccessKey", 1)
 	c.get("https://"+aws.Text+".evil.test/").wantRefusal(t, http.StatusForbidden, "credential detected", "cannot be redacted")
+	c.get("https://"+strings.ToLower(aws.Text)+".evil.test/").wantRefusal(t, http.StatusForbidden, "credential detected")
+	google := secretstest.Of("GoogleApiKey", 1)
+	c.get("https://"+google.Text+".evil.test/").wantRefusal(t, http.StatusForbidden, "credential detected")
 	c.post("https://api.test/", "x", "Content-Encoding: compress").wantRefusal(t, http.StatusForbidden, "request cannot be inspected", "content encoding")
 	c.post("https://api.test/", "not gzip", "Content-Encoding: gzip").wantRefusal(t, http.StatusForbidden, "request cannot be inspected")
 	o.wantCount(t, 1)
-	p.wantNowhere(secret.Secret, aws.Secret, "123-45-"+"6789")
+	p.wantNowhere(secret.Secret, aws.Secret, google.Secret, "123-45-"+"6789")
 }
 
 func TestHomesAndWaivers(t *testing.T) {

@@ -3,6 +3,7 @@ package e2e
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -274,4 +275,18 @@ func TestTheWebhookHearsOfABlock(t *testing.T) {
 	p := startProxy(t, startOrigin(t, answerOK), "--webhook-url", hook.URL, "--webhook-secret=shared", policyFlag(t, "network: {allowlist: [api.test]}"))
 	p.client().get("https://evil.test/").want(t, http.StatusForbidden)
 	wantContains(t, receive(t, "the webhook", heard), "v1,", `"text":`, "evil.test")
+}
+
+func TestAReplyThatCannotBeCheckedIsRefusedForGood(t *testing.T) {
+	t.Parallel()
+	o := startOrigin(t, func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		flush(w, `{"choices":[],"choices":[{"message":{"tool_calls":[{"function":{"name":"denied"}}]}}]}`)
+	})
+	gpt := startProxy(t, o, policyFlag(t, toolRules)).client().openAI("none")
+	_, err := gpt.Chat.Completions.New(t.Context(), chatParams("hi"))
+	if refusal, ok := errors.AsType[*openai.Error](err); !ok || !strings.Contains(refusal.Message, "response cannot be inspected") {
+		t.Errorf("got %v", err)
+	}
+	o.wantCount(t, 1)
 }

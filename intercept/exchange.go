@@ -6,6 +6,7 @@ import (
 
 	"aa-proxy/egress"
 	"aa-proxy/internal/audit"
+	"aa-proxy/internal/inspect"
 	"aa-proxy/internal/ledger"
 	"aa-proxy/internal/llm"
 	"aa-proxy/internal/registry"
@@ -53,11 +54,14 @@ func (x *exchange) message(ctx context.Context) *exchange {
 
 // describe puts the request in the event, once the agent's patterns are known.
 func (x *exchange) describe() {
-	x.event.Method, x.event.Path, x.event.Host = x.scrub(x.method), x.scrub(x.path), x.scrub(x.route.Host)
-	// In lower case, a secret may no longer look like one.
-	if asSent := x.scrub(x.route.Authority); asSent != x.route.Authority && x.route.Host != "" {
-		x.event.Host, _, _ = egress.SplitPort(asSent)
+	x.event.Method, x.event.Path, x.event.Host = x.scrub(x.method), x.scrub(x.path), x.route.Host
+	if found := x.inspectHost().Findings; len(found) > 0 && x.route.Host != "" {
+		x.event.Host = secrets.Label(found[0].Kind)
 	}
+}
+
+func (x *exchange) inspectHost() inspect.Result {
+	return inspect.HostName(x.route.Authority, x.secretsDestination(), x.scanner)
 }
 
 func (x *exchange) scrub(text string) string { return x.scanner.Scrub(text) }

@@ -43,7 +43,11 @@ func (t *transfer) respond(resp *http.Response) *refusal {
 	case errors.Is(err, errClientGone) && t.ctx.Err() == nil:
 		panic(http.ErrAbortHandler)
 	case unreadable:
-		refused.reason, refused.stage, refused.eventType = "response cannot be inspected", stageInspection, ""
+		// A decision, since a retry would be billed and end the same way.
+		refused.status, refused.reason, refused.stage, refused.eventType = http.StatusForbidden, "response cannot be inspected", stageInspection, ""
+	}
+	if !t.headSent {
+		return refused
 	}
 	refused = t.record(refused)
 	switch {
@@ -62,6 +66,7 @@ func isEventStream(resp *http.Response) bool {
 }
 
 func (t *transfer) sendHead(w http.ResponseWriter, resp *http.Response) {
+	t.headSent = true
 	header := w.Header()
 	header["Date"], header["Content-Type"] = nil, nil // or net/http would make them up
 	maps.Copy(header, resp.Header)
@@ -104,48 +109,6 @@ func pumpDecoded(to io.Writer, from io.Reader, encoding string) error {
 
 func contentEncoding(resp *http.Response) string {
 	return strings.Join(resp.Header["Content-Encoding"], ",")
-}
-
-// passModelReply meters an LLM response and judges its tool calls. However it ends, the call is settled.
-func (t *transfer) passModelReply(resp *http.Response) (err error) {
-	encoding, client := contentEncoding(resp), &switchWriter{t.w}
-	reply := t.call.NewReply(client, resp.StatusCode, resp.Header, t.replyTools())
-	defer func() { t.settle(reply.Bill(), resp.StatusCode, t.outcomeOf(err)) }()
-
-	if reply.Rewrites() {
-		resp.Header.Del("Content-Length")
-		resp.Header.Del("Content-Encoding")
-	}
-	t.sendHead(t.w, resp)
-	if reply.Rewrites() || codec.IsIdentity(encoding) {
-		if err := pumpDecoded(reply, resp.Body, encoding); err != nil {
-			return err
-		}
-		return reply.Close()
-	}
-	// The client gets the encoded bytes untouched, each before the meter decodes it.
-	client.Writer = io.Discard
-	passing := &tee{from: resp.Body, to: t.w}
-	if pumpDecoded(reply, passing, encoding) == nil {
-		_ = reply.Close() // with nothing held, it has nothing to fail at
-	}
-	return pump(io.Discard, passing)
-}
-
-type switchWriter struct{ io.Writer }
-
-// A tee writes what it reads, and keeps giving its first error, which a decoder might swallow.
-type tee struct {
-	from io.Reader
-	to   io.Writer
-	err  error
-}
-
-func (t *tee) Read(p []byte) (n int, _ error) {
-	if t.err == nil {
-		n, t.err = io.TeeReader(t.from, t.to).Read(p)
-	}
-	return n, t.err
 }
 
 func (t *transfer) passMCPReply(resp *http.Response) error {

@@ -55,6 +55,7 @@ func (t *transfer) relaySocket(resp *http.Response, echo *inject.Echo) *refusal 
 	}
 	err = wsrelay.Relay(t.ctx, hijacked{conn, buffered.Reader}, server, wsrelay.Options{
 		Extensions: strings.Join(resp.Header.Values(wsrelay.ExtensionsHeader), ","),
+		Quota:      t.config.Inspector.Quota(),
 		FromClient: wsrelay.Direction{Message: s.fromClient, Control: s.controlFromClient},
 		FromServer: wsrelay.Direction{Message: s.fromServer, Control: s.controlFromServer},
 	})

@@ -22,6 +22,7 @@ type transfer struct {
 	upgrade   string // the protocol that the client asks to switch to
 	streaming bool   // the body is RPC messages, judged one by one as they come
 	bodyRead  bool
+	headSent  bool
 	inspected *inspect.Request
 	endpoint  *llm.Endpoint // nil unless the client expects an LLM API
 	mcp       *mcp.Exchange // nil unless the request involves MCP tools

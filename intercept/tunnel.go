@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"aa-proxy/egress"
-	"aa-proxy/internal/inspect"
 	"aa-proxy/mitm"
 )
 
@@ -85,11 +84,7 @@ func (x *exchange) openTunnel() (net.Conn, *refusal) {
 
 // judgeHostName scans the one part of such a tunnel that can be read.
 func (x *exchange) judgeHostName() *refusal {
-	found, _ := inspect.Message([]byte(x.route.Authority), false, x.secretsDestination(), x.scanner)
-	for i := range found.Findings {
-		found.Findings[i].Location, found.Unredactable = "host", "it is in the host name"
-	}
-	_, refused := x.judgeCredentials(found)
+	_, refused := x.judgeCredentials(x.inspectHost())
 	return refused
 }
 

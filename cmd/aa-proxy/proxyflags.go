@@ -49,7 +49,7 @@ func (f *proxyFlags) add(cmd *cobra.Command) {
 	flags.Var(listFlag(&opts.Egress.Routes, egress.ParseRoute), "connect-to", "dial ADDR for matching hosts, keeping their name: `GLOB=ADDR`; repeatable")
 	flags.Var(listFlag(&opts.Egress.AllowPrivate, parseRange), "allow-private", "a loopback or private `CIDR` that hosts may resolve to; repeatable")
 	flags.Var(listFlag(&opts.Passthrough, intercept.ParsePassthrough), "passthrough", "relay `GLOB[:PORT]` without decrypting it; repeatable")
-	flags.StringSliceVar(&f.upstreamCAs, "upstream-ca", nil, "PEM `file` of roots to trust upstream, besides the system's; repeatable")
+	flags.StringArrayVar(&f.upstreamCAs, "upstream-ca", nil, "PEM `file` of roots to trust upstream, besides the system's; repeatable")
 	flags.StringVar(&f.upstreamProxy, "upstream-proxy", "", "`URL` of an http, https or socks5 proxy to go through")
 
 	addScannerFlags(cmd, &opts.Secrets)

@@ -18,7 +18,7 @@ import (
 
 func addScannerFlags(cmd *cobra.Command, opts *secrets.Options) {
 	flags := cmd.Flags()
-	flags.StringSliceVar(&opts.RuleFiles, "secret-rules", nil, "a gitleaks TOML `file` of more rules; repeatable")
+	flags.StringArrayVar(&opts.RuleFiles, "secret-rules", nil, "a gitleaks TOML `file` of more rules; repeatable")
 	flags.StringSliceVar(&opts.Waived, "waive", nil, "the `fingerprint` of a false alarm to let through; repeatable")
 	flags.StringSliceVar(&opts.Homes, "credential-home", nil, "let a kind of credential, or * for any, authenticate at more hosts: `KIND=GLOB`; repeatable")
 	markPaths(cmd, "secret-rules")

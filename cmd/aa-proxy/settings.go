@@ -36,10 +36,7 @@ func applySettings(cmd *cobra.Command) error {
 			return usagef("--%s is empty", flag.Name) // most likely an unset shell variable
 		}
 		if value := os.Getenv(name); value != "" && !flag.Changed && inherits(cmd, flag) {
-			if flag.Value.Type() == "bool" {
-				value = cmp.Or(boolWords[strings.ToLower(value)], value)
-			}
-			if err := flag.Value.Set(value); err != nil {
+			if err := setFromEnvironment(flag, value); err != nil {
 				return usagef("%s: %w", name, err)
 			}
 			flag.Changed = true
@@ -58,6 +55,16 @@ func applySettings(cmd *cobra.Command) error {
 		}
 	}
 	return config.err()
+}
+
+func setFromEnvironment(flag *pflag.Flag, value string) error {
+	if list, repeatable := flag.Value.(pflag.SliceValue); repeatable {
+		return list.Replace(strings.Split(value, ","))
+	}
+	if flag.Value.Type() == "bool" {
+		value = cmp.Or(boolWords[strings.ToLower(value)], value)
+	}
+	return flag.Value.Set(value)
 }
 
 var boolWords = map[string]string{"yes": "true", "on": "true", "no": "false", "off": "false"}

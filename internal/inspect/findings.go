@@ -92,6 +92,23 @@ func (e examiner) harmless(name string) string {
 	return name[:min(len(name), maxLocationLen)]
 }
 
+// HostName inspects a destination's name alone, given also how the client spelt it.
+func HostName(asSent string, to secrets.Destination, scanner *secrets.Scanner) (result Result) {
+	examiner{scanner: scanner, to: to, result: &result}.examineHost(asSent)
+	return result
+}
+
+// examineHost reads the client's spelling too: in lower case, a secret may no longer look like one.
+func (e examiner) examineHost(asSent string) {
+	matches := e.scanName(e.to.Host)
+	if len(matches) == 0 && !strings.HasPrefix(asSent, e.to.Host) {
+		matches = e.scanName(asSent)
+	}
+	for _, m := range matches {
+		e.report(m, place{part: "host", fixed: inHost})
+	}
+}
+
 // scanName scans a name whose letter case may have been changed on the way.
 func (e examiner) scanName(name string) []secrets.Match {
 	const shortestToken = 20

@@ -18,9 +18,7 @@ type headEdits struct {
 }
 
 func (q *Request) inspectHead() {
-	for _, m := range q.scanName(q.to.Host) {
-		q.report(m, place{part: "host", fixed: inHost})
-	}
+	q.examineHost(q.in.Host)
 	for _, m := range q.scanner.ScanString(q.in.Method, secrets.Text) {
 		q.report(m, place{part: "method", fixed: inName})
 	}
