@@ -32,8 +32,8 @@ function principalsCard(me, principals, refresh) {
   const actions = { 'View as': (p) => viewAs(p.id), Edit: (p) => editPrincipal(p, refresh), Rotate: rotate, Remove: remove };
   const columns = [
     { name: 'Principal', cell: (p) => [p.id, ' ', h('span.muted', p.label)] },
-    { name: 'Attributes', width: '40%', classes: 'wide', cell: (p) => pairsOf(p).map((pair) => [badge(pair, pair === 'admin=true' ? 'accent' : ''), ' ']) },
-    { name: '', width: '272px', classes: 'right', cell: (p) => Object.entries(actions).map(([label, act]) => h('button.quiet', { onclick: () => act(p) }, label)) },
+    { name: 'Attributes', width: '32%', classes: 'wide', cell: (p) => pairsOf(p).map((pair) => [badge(pair, pair === 'admin=true' ? 'accent' : ''), ' ']) },
+    { name: '', classes: 'actions', cell: (p) => Object.entries(actions).map(([label, act]) => h('button.quiet', { onclick: () => act(p) }, label)) },
   ];
   return card('Principals', h('button.primary', { onclick: () => editPrincipal({ attributes: me.attributes.org && { org: me.attributes.org } }, refresh) }, 'Add principal'),
     principals.length ? table(columns, principals) : empty('No principals yet', 'Give each reviewer a token of their own, so that the record says who did what.'));

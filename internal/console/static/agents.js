@@ -30,10 +30,10 @@ function columnsFor(me, refresh) {
     h('a.name', { href: `#/decisions?agent=${a.id}`, title: `Decisions on ${a.username}` }, a.name), ' ', (a.suspended || a.halted) && badge('Suspended', 'bad'));
   return [
     { name: 'Agent', cell: name },
-    { name: 'Username', width: '26%', classes: 'wide', cell: (a) => h('code.muted', a.username) },
+    { name: 'Username', width: '22%', classes: 'wide', cell: (a) => h('code.muted', a.username) },
     { name: 'Risk', width: '100px', classes: 'wide', cell: (a) => a.risk_tier && badge(a.risk_tier, { High: 'warn', Critical: 'bad' }[a.risk_tier]) },
-    { name: 'Visible to', width: '18%', classes: 'wide.muted', cell: (a) => (a.visible_to?.includes('*') ? 'Everyone' : a.visible_to?.join(', ') || (a.visible_to ? 'Nobody' : 'Not set')) },
-    { name: '', width: '150px', classes: 'right', cell: (a) => me.mayChange && [
+    { name: 'Visible to', width: '12%', classes: 'wide.muted', cell: (a) => (a.visible_to?.includes('*') ? 'Everyone' : a.visible_to?.join(', ') || (a.visible_to ? 'Nobody' : 'Not set')) },
+    { name: '', classes: 'actions', cell: (a) => me.mayChange && [
       h('button.quiet', { onclick: () => editAgent(a, refresh) }, 'Edit'), h('button.quiet', { onclick: toggle(a) }, a.suspended ? 'Resume' : 'Suspend')] },
   ];
 }

@@ -16,7 +16,7 @@ export function timeLeft(until) {
   const seconds = Math.max(0, Math.round((new Date(until) - Date.now()) / 1000));
   if (seconds >= 172800) return `${Math.floor(seconds / 86400)} days`;
   if (seconds >= 3600) return `${Math.floor(seconds / 3600)} h ${Math.floor(seconds / 60) % 60} min`;
-  return `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, '0')}`;
+  return `${Math.floor(seconds / 60)} min ${seconds % 60} s`;
 }
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
