@@ -142,7 +142,7 @@ func (c *call) logDecision(route route, outcome error) error {
 	case status == http.StatusNotFound:
 		attempt.Refusal = "the row is hidden from this principal, or does not exist"
 	case outcome != nil:
-		return nil
+		return nil //nolint:nilerr // a request that failed in another way got no decision
 	}
 	return c.access.Log(c.scope, attempt)
 }
