@@ -290,3 +290,15 @@ func TestAReplyThatCannotBeCheckedIsRefusedForGood(t *testing.T) {
 	}
 	o.wantCount(t, 1)
 }
+
+func TestALearnedPolicyKeepsTheProvidersTools(t *testing.T) {
+	t.Parallel()
+	const body = `{"model":"penny","max_tokens":9,"tools":[{"type":"web_search_20250305","name":"web_search"}],"messages":[]}`
+	o := startOrigin(t, provider(centReply))
+	p := startProxy(t, o)
+	p.client().post("https://api.anthropic.com/v1/messages", body).want(t, http.StatusOK)
+	startProxy(t, o, policyFlag(t, p.cli("policy", "learn"))).client().post("https://api.anthropic.com/v1/messages", body).want(t, http.StatusOK)
+	if got := o.last(t).body; got != body {
+		t.Errorf("the origin got %s", got)
+	}
+}

@@ -10,7 +10,11 @@ import (
 	"aa-proxy/policy"
 )
 
-const reasonToolUnseen = "tool call cannot be inspected"
+const (
+	reasonToolUnseen = "tool call cannot be inspected"
+	// maxProviderTools is how many an event lists.
+	maxProviderTools = 32
+)
 
 // judgeModel judges what an LLM request names and carries: its models, the tools
 // that the provider is to run, and the results of the tools that the agent ran.
@@ -47,12 +51,12 @@ func (x *exchange) judgeModel() *refusal {
 
 // judgeProviderTools takes out of the request each provider-run tool that may not run.
 func (x *exchange) judgeProviderTools() (failed *refusal) {
-	if !x.rules.HasToolRules() {
-		return nil
-	}
 	err := x.call.RemoveProviderTools(func(name string) bool {
 		refused := x.judgeProviderTool(policy.ToolCall{Kind: policy.ProviderRun, Name: name})
 		if refused == nil {
+			if len(x.event.ProviderTools) < maxProviderTools {
+				x.event.ProviderTools = append(x.event.ProviderTools, x.scrub(name))
+			}
 			return false
 		}
 		refused.event.Outcome = "removed from the request"
@@ -61,7 +65,7 @@ func (x *exchange) judgeProviderTools() (failed *refusal) {
 		}
 		return true
 	})
-	if err != nil {
+	if err != nil && x.rules.HasToolRules() {
 		return x.ambiguous(err)
 	}
 	return failed

@@ -3,13 +3,10 @@ package admin
 import (
 	"cmp"
 	"net/http"
-	"slices"
 	"time"
 
 	"aa-proxy/internal/audit"
 	"aa-proxy/internal/ledger"
-	"aa-proxy/internal/registry"
-	"aa-proxy/policy"
 )
 
 const (
@@ -18,7 +15,10 @@ const (
 )
 
 func (c *call) budgets() (_ any, err error) {
-	query := ledger.StatusQuery{Only: ledger.Spender{Org: c.scope.Org(), Team: c.query.Get("team_id")}}
+	query := ledger.StatusQuery{
+		Only:    ledger.Spender{Org: c.scope.Org(), Team: c.query.Get("team_id")},
+		Visible: c.scope.Rows(), AgentsOnly: c.scope.HidesAgents(),
+	}
 	if query.Only.AgentID, err = c.agentParameter(); err != nil {
 		return nil, err
 	}
@@ -30,11 +30,6 @@ func (c *call) budgets() (_ any, err error) {
 		return nil, err
 	}
 	lines, err := c.Ledger.NamedStatus(c.ctx, query, agents)
-	if c.scope.HidesAgents() { // any wider total would tell what hidden agents spent
-		lines = slices.DeleteFunc(lines, func(line ledger.NamedLine) bool {
-			return line.Tier != policy.TierAgent || !slices.ContainsFunc(agents, func(a *registry.Agent) bool { return a.ID == line.AgentID })
-		})
-	}
 	return list[ledger.NamedLine]{lines}, err
 }
 

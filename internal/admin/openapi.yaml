@@ -435,6 +435,7 @@ components:
         detail: {type: string}
         hint: {type: string}
         uninspected: {type: boolean}
+        provider_tools: {type: array, items: {type: string}}
         injected: {type: array, items: {type: string}}
         findings: {type: array, items: {$ref: "#/components/schemas/Finding"}}
         tool: {type: string}

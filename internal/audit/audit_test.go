@@ -149,7 +149,7 @@ func TestTheEventShapeIsLocked(t *testing.T) {
 	}
 	full := strings.TrimSuffix(always, "}") + `,"agent_name":"a","parent_agent_id":"p","scheme":"https","port":443,"client":"c",` +
 		`"request_id":"r","detail":"d","hint":"h","uninspected":true,"injected":["n"],"findings":[{"kind":"k","location":"l","fingerprint":"f"}],` +
-		`"tool":"t","tool_kind":"k","tool_server":"s","arguments":"{}","approval_id":"a","model":"m","cost_usd":0.5,"estimated":true,` +
+		`"tool":"t","tool_kind":"k","tool_server":"s","arguments":"{}","approval_id":"a","provider_tools":["t"],"model":"m","cost_usd":0.5,"estimated":true,` +
 		`"input_tokens":1,"output_tokens":2,"cache_read_tokens":3,"cache_write_tokens":4,"reasoning_tokens":5,"status":200,"outcome":"o",` +
 		`"claimed_org_id":"o","claimed_username":"u","actor":"a"}`
 	var e audit.Event

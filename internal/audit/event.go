@@ -94,6 +94,8 @@ type Event struct {
 	ToolServer string `json:"tool_server,omitempty"`
 	Arguments  string `json:"arguments,omitempty"`
 	ApprovalID string `json:"approval_id,omitempty"`
+	// ProviderTools are those that an LLM request lets the provider run.
+	ProviderTools []string `json:"provider_tools,omitempty"`
 
 	Model            string     `json:"model,omitempty"`
 	Cost             *money.USD `json:"cost_usd,omitempty"`

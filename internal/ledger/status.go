@@ -80,6 +80,10 @@ type StatusQuery struct {
 	Spenders []Spender
 	// Only keeps the accounts within the org, team and agent that it sets, and their spend by model.
 	Only Spender
+	// Visible is a condition on the rows of spend that are summed.
+	Visible store.Condition
+	// AgentsOnly leaves out the wider accounts and the models, whose totals Visible would make wrong.
+	AgentsOnly bool
 }
 
 // Status returns the current spend by tier and by model. An account with no cap
@@ -117,8 +121,9 @@ func (r *report) since(start time.Time) (*totals, error) {
 	}
 	t := &totals{byAccount: map[account]money.USD{}, byModel: map[string]money.USD{}}
 	r.periods[start.UnixMicro()] = t
-	const query = "SELECT org_id, team_id, agent_id, model, CAST(SUM(cost) AS BIGINT) FROM spend WHERE ts >= ? GROUP BY org_id, team_id, agent_id, model"
-	return t, store.Each(r.ctx, r.q, query, []any{start.UnixMicro()}, func(row store.Row) error {
+	rows := r.Visible.And("ts >= ?", start.UnixMicro())
+	query := "SELECT org_id, team_id, agent_id, model, CAST(SUM(cost) AS BIGINT) FROM spend" + rows.Where() + " GROUP BY org_id, team_id, agent_id, model"
+	return t, store.Each(r.ctx, r.q, query, rows.Args, func(row store.Row) error {
 		var s Spender
 		var model string
 		var cost money.USD
@@ -126,7 +131,7 @@ func (r *report) since(start time.Time) (*totals, error) {
 		for _, name := range s.accounts() {
 			t.byAccount[name] += cost
 		}
-		if s.within(r.Only) {
+		if s.within(r.Only) && !r.AgentsOnly {
 			t.byModel[model] += cost
 		}
 		t.spenders = append(t.spenders, s)
@@ -186,6 +191,9 @@ func (r *report) owners(active []Spender) (owners []Line) {
 		}
 	}
 	for i, tier := range tiers {
+		if r.AgentsOnly && tier != policy.TierAgent {
+			continue
+		}
 		found := map[account]Line{}
 		for _, s := range spenders {
 			name := s.accounts()[i]

@@ -42,6 +42,9 @@ func (l *Learner) Add(e *audit.Event) error {
 	if e.Tool != "" && e.ToolKind != policy.HTTPRequest.String() {
 		l.learn(l.tools, policy.ToolName(e.Tool))
 	}
+	for _, tool := range e.ProviderTools {
+		l.learn(l.tools, policy.ToolName(tool))
+	}
 	if e.Type != audit.ToolCallIntercepted {
 		if _, err := egress.ParseGlob(e.Host); err != nil {
 			l.LeftOut++
@@ -84,7 +87,7 @@ type learnedTool struct {
 
 const learnedHeader = `# Learned from recorded traffic: it allows what was allowed, wanted or not. Read it before use.
 # A host that is listed by name may resolve to a private address.
-# Add approvals, limits, budgets, and any tool that a provider runs, such as web_search.
+# Add approvals, limits and budgets.
 `
 
 // Policy returns a document that allows what was seen, and nothing else.
