@@ -43,7 +43,7 @@ func (x *exchange) reserve() *refusal {
 // release frees the reservation of a call that was never sent. After settle it does nothing.
 func (x *exchange) release() {
 	if x.reservation != nil {
-		x.reportUnsaved(x.reservation.Release())
+		x.reservation.Release()
 	}
 }
 
@@ -58,9 +58,11 @@ func (x *exchange) settle(bill llm.Bill, status int, outcome string) {
 	}
 	switch {
 	case x.reservation != nil:
-		x.reportUnsaved(x.reservation.Settle(spend, fetchable))
+		x.reservation.Settle(spend, fetchable)
 	case len(bill.Usage) > 0:
-		x.reportUnsaved(x.config.Ledger.ChargeStored(x.rules.Caps(), spend, bill.ResponseID))
+		if err := x.config.Ledger.ChargeStored(x.rules.Caps(), spend, bill.ResponseID); err != nil {
+			x.config.Log.Error().Err(err).Msg("the spend of a background response could not be saved yet")
+		}
 	}
 }
 
@@ -88,12 +90,6 @@ func (x *exchange) spendEvent(bill llm.Bill) *audit.Event {
 		}
 	}
 	return spend
-}
-
-func (x *exchange) reportUnsaved(err error) {
-	if err != nil && x.warnOnce("settlement") {
-		x.config.Log.Error().Err(err).Msg("spend could not be saved yet")
-	}
 }
 
 // outcomeOf names the way that a response ended.

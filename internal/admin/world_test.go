@@ -56,7 +56,8 @@ func (w *world) populate(org, name string, cost money.USD, visibleTo ...string) 
 	agent, _, err := w.Registry.Add("pat", registry.Agent{Name: name, Org: org, Team: name, VisibleTo: visibleTo})
 	e := &audit.Event{Type: audit.RequestForwarded, Verdict: audit.Forward, Host: name + ".test", Model: name, Tool: name}
 	agent.Attribute(e)
-	if err := cmp.Or(err, must(w.Ledger.Reserve(w.t.Context(), nil, cost, e)).Settle(&audit.Event{Cost: &cost}, "")); err != nil {
+	must(w.Ledger.Reserve(w.t.Context(), nil, cost, e)).Settle(&audit.Event{Cost: &cost}, "")
+	if err := cmp.Or(err, w.Store.Ready()); err != nil {
 		w.t.Fatal(err)
 	}
 	ctx, hangUp := context.WithCancel(w.t.Context())

@@ -125,6 +125,7 @@ func (d *Daemon) startBackground() {
 	}
 	run("following the agent registry", d.parts.Registry.Run)
 	run("the ledger's upkeep", d.parts.Ledger.Run)
+	run("returning memory", manageMemory)
 	run("following approvals", d.parts.Approvals.Run)
 	d.startAuditUpkeep(run)
 	if d.webhook != nil {

@@ -39,8 +39,10 @@ type spendTotals struct {
 	calls, input, output int64
 }
 
-func (l *Ledger) write(apply func(*book) error) error {
-	return l.store.Write(func(tx *store.Tx) error {
+func (l *Ledger) write(apply func(*book) error) error { return l.store.Write(l.inBook(apply)) }
+
+func (l *Ledger) inBook(apply func(*book) error) func(*store.Tx) error {
+	return func(tx *store.Tx) error {
 		b := l.books.In(tx)
 		if b.tx == nil {
 			if err := tx.Lock(store.StateLock); err != nil {
@@ -49,7 +51,7 @@ func (l *Ledger) write(apply func(*book) error) error {
 			*b = book{ledger: l, tx: tx, now: l.now(), counters: map[account]map[string]*counter{}, heldChange: map[account]money.USD{}, spend: map[spendKey]spendTotals{}}
 		}
 		return apply(b)
-	})
+	}
 }
 
 // load reads the counters of a spender's accounts.

@@ -70,6 +70,12 @@ func (w *world) start(budget string) process {
 	return process{l, w, p}
 }
 
+// settle returns once the settlement has been tried, since the store keeps writes in order.
+func settle(r *Reservation, spend *audit.Event, responseID string) error {
+	r.Settle(spend, responseID)
+	return r.ledger.store.Ready()
+}
+
 func (p process) caps(s Spender) []policy.Cap {
 	return p.policy.For(&policy.Agent{ID: s.AgentID, Org: s.Org, Team: s.Team}).Caps()
 }
@@ -87,7 +93,7 @@ func (p process) call(s Spender, cost money.USD) error {
 	if err != nil {
 		return err
 	}
-	return r.Settle(&audit.Event{Cost: &cost}, "")
+	return settle(r, &audit.Event{Cost: &cost}, "")
 }
 
 func (p process) refuses(s Spender, detail, resets string) {
@@ -131,7 +137,7 @@ func TestParallelCallsPassACapByAtMostOne(t *testing.T) {
 				r, err := processes[i%2].reserve(ann, money.USD(1+i%3*4)*money.Cent)
 				if err == nil {
 					passed.Add(1)
-					err = r.Settle(&audit.Event{Cost: new(money.Cent)}, "")
+					err = settle(r, &audit.Event{Cost: new(money.Cent)}, "")
 				}
 				if _, refused := errors.AsType[*Exceeded](err); err != nil && !refused {
 					t.Error(err)
@@ -163,8 +169,8 @@ func TestTheWaitForOthersIsBounded(t *testing.T) {
 		if err := p.call(amy, money.Cent); !errors.Is(err, ErrBusy) {
 			t.Errorf("got %v", err)
 		}
-		w.must(first.Release())
-		w.must(first.Settle(&audit.Event{Cost: new(money.Dollar)}, ""))
+		first.Release()
+		w.must(settle(first, &audit.Event{Cost: new(money.Dollar)}, ""))
 		w.must(p.call(amy, money.Cent))
 	})
 }
@@ -209,7 +215,7 @@ func TestAWindowOpensWithItsFirstCall(t *testing.T) {
 		long, err := p.reserve(ann, money.Dollar)
 		w.must(err)
 		w.set("2026-06-16T01:00:00Z")
-		w.must(long.Settle(&audit.Event{Cost: new(money.Dollar)}, ""))
+		w.must(settle(long, &audit.Event{Cost: new(money.Dollar)}, ""))
 		p.refuses(ann, "global limit of $1.00 per 1m30s window", "2026-06-16T01:01:30Z")
 	})
 }
@@ -248,9 +254,9 @@ func TestOnlyTheDeadAreSettledAsEstimates(t *testing.T) {
 			t.Fatalf("%+v", spend)
 		}
 		p.refuses(ann, "global daily limit of $1.00", "2026-06-16T00:00:00Z")
-		w.must(running.Settle(&audit.Event{Cost: new(2 * money.Cent)}, ""))
+		w.must(settle(running, &audit.Event{Cost: new(2 * money.Cent)}, ""))
 		p.hasSpent(102 * money.Cent)
-		w.must(stalled.Settle(&audit.Event{Cost: new(5 * money.Cent)}, ""))
+		w.must(settle(stalled, &audit.Event{Cost: new(5 * money.Cent)}, ""))
 		p.hasSpent(7 * money.Cent)
 	})
 }
@@ -261,7 +267,7 @@ func TestAStoredResponseIsChargedOnce(t *testing.T) {
 		for range 2 { // a server that repeats an id does not make calls free
 			r, err := p.reserve(ann, money.Dollar)
 			w.must(err)
-			w.must(r.Settle(&audit.Event{Cost: new(money.Cent)}, "first"))
+			w.must(settle(r, &audit.Event{Cost: new(money.Cent)}, "first"))
 		}
 		for _, id := range []string{"first", "first", "second", "second"} {
 			fetched := requestBy(ann)
@@ -280,7 +286,7 @@ func TestASettlementOutlastsAnOutage(t *testing.T) {
 	r, err := p.reserve(ann, money.Dollar)
 	w.must(err)
 	server.Crash()
-	if r.Settle(&audit.Event{Cost: new(money.Cent)}, "") == nil || p.call(ann, money.Cent) == nil {
+	if settle(r, &audit.Event{Cost: new(money.Cent)}, "") == nil || p.call(ann, money.Cent) == nil {
 		t.Fatal("a write passed with no database")
 	}
 	server.Start()
@@ -307,7 +313,7 @@ func TestEveryTierAgreesWithAPlainSum(t *testing.T) {
 			r, err := p.Reserve(t.Context(), caps, cost, requestBy(s))
 			w.must(err)
 			w.pass(time.Duration(random.IntN(100)) * time.Minute)
-			w.must(r.Settle(&audit.Event{Cost: &cost, Model: "odd\x00\xff"}, ""))
+			w.must(settle(r, &audit.Event{Cost: &cost, Model: "odd\x00\xff"}, ""))
 		}
 		for c, sum := range want {
 			if got, err := p.Spent(c); err != nil || got != sum {

@@ -13,19 +13,17 @@ import (
 	"aa-proxy/policy"
 )
 
-// Settle ends the reservation, charges spend.Cost and records the events, in one
-// write. It fills in spend's type, spender and request. If the store is away it
-// returns the error, and Run saves the settlement later. Only the first Settle or
-// Release of a reservation does anything, so Release can be deferred.
+// Settle ends the reservation, charges spend.Cost and records the event, in one write.
+// It fills in spend's type, spender and request. It does not wait: the reservation
+// holds the money until the write is made, and every later Reserve comes after it.
+// If the store is away, Run saves it later. Only the first Settle or Release of a
+// reservation does anything, so Release can be deferred.
 //
 // Give a responseID only if the response can be fetched again; see ChargeStored.
-func (r *Reservation) Settle(spend *audit.Event, responseID string, more ...*audit.Event) error {
-	if spend.Cost == nil {
-		return errors.New("a settlement needs a cost")
-	}
+func (r *Reservation) Settle(spend *audit.Event, responseID string) {
 	r.origin.complete(spend)
-	return r.end(func(b *book) error {
-		b.ledger.trail.Append(b.tx, more...)
+	spend.Stamp()
+	r.end(func(b *book) error {
 		if responseID != "" {
 			if err := b.noteCharge(responseKey(spend, responseID), b.now, *spend.Cost); err != nil {
 				return err
@@ -35,12 +33,9 @@ func (r *Reservation) Settle(spend *audit.Event, responseID string, more ...*aud
 	})
 }
 
-// Release ends the reservation at no cost, and records the events in the same write.
-func (r *Reservation) Release(events ...*audit.Event) error {
-	return r.end(func(b *book) error {
-		b.ledger.trail.Append(b.tx, events...)
-		return nil
-	})
+// Release ends the reservation at no cost.
+func (r *Reservation) Release() {
+	r.end(func(*book) error { return nil })
 }
 
 // ChargeStored charges for a response that is fetched after the call that made it,
@@ -116,12 +111,12 @@ func (b *book) deleteReservation(owner int64, requestID string) (found bool, err
 }
 
 // end runs record in the write that ends the reservation.
-func (r *Reservation) end(record func(*book) error) error {
+func (r *Reservation) end(record func(*book) error) {
 	if r.ended.Swap(true) {
-		return nil
+		return
 	}
 	l := r.ledger
-	return l.writeOrKeep(func(b *book) error {
+	apply := func(b *book) error {
 		for _, name := range r.accounts {
 			b.heldChange[name] -= r.amount
 		}
@@ -134,6 +129,11 @@ func (r *Reservation) end(record func(*book) error) error {
 			return err
 		}
 		return record(b)
+	}
+	l.store.WriteSoon(l.inBook(apply), func(err error) {
+		if err != nil {
+			l.keep(apply, -1)
+		}
 	})
 }
 

@@ -37,7 +37,10 @@ type Store struct {
 	dialect dialect
 
 	mu      sync.Mutex
-	queue   []*write
+	queue   []write
+	waiting int // how many of the queued have a caller that waits
+	awaited int // how many such it takes to wake the writer
+	soon    *time.Timer
 	closed  bool
 	wake    chan struct{}
 	stopped chan struct{}
@@ -73,6 +76,7 @@ func Open(ctx context.Context, opts Options) (*Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot open the store %s: %w", where, err)
 	}
+	s.soon = time.AfterFunc(maxDeferral, s.wakeWriter)
 	go s.runWriter()
 	if err := s.migrate(ctx); err != nil {
 		_ = s.Close()

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime"
 	"slices"
 )
 
@@ -15,7 +14,7 @@ const (
 
 type write struct {
 	apply func(*Tx) error
-	done  chan error
+	done  func(error)
 }
 
 // Write runs apply in a transaction and returns once it is committed. Writes that
@@ -27,16 +26,16 @@ type write struct {
 //
 // Write takes no context, because a record must be kept even if its client has left.
 func (s *Store) Write(apply func(*Tx) error) error {
-	w := &write{apply, make(chan error, 1)}
-	s.mu.Lock()
-	if s.closed {
-		s.mu.Unlock()
-		return fmt.Errorf("%w: it is closed", ErrUnavailable)
-	}
-	s.queue = append(s.queue, w)
-	s.mu.Unlock()
-	s.wakeWriter()
-	return <-w.done
+	result := make(chan error, 1)
+	s.enqueue(write{apply, func(err error) { result <- err }}, true)
+	return <-result
+}
+
+// WriteSoon is Write for a caller that need not wait. It joins the next group, or
+// goes by itself a few milliseconds later, and always before any later write. Done
+// gets the result on the writer, so it must not call Write.
+func (s *Store) WriteSoon(apply func(*Tx) error, done func(error)) {
+	s.enqueue(write{apply, done}, false)
 }
 
 func (s *Store) wakeWriter() {
@@ -50,13 +49,9 @@ func (s *Store) runWriter() {
 	defer close(s.stopped)
 	conn := &writerConn{store: s}
 	defer conn.discard()
+	var pace pace
 	for range s.wake {
-		// Requests that are ready to run get their turn to join the group.
-		runtime.Gosched()
-		s.mu.Lock()
-		queued, closed := s.queue, s.closed
-		s.queue = nil
-		s.mu.Unlock()
+		queued, closed := s.gather(&pace)
 		var down error
 		for group := range slices.Chunk(queued, maxGroup) {
 			if down != nil {
@@ -73,7 +68,7 @@ func (s *Store) runWriter() {
 
 // commitGroup answers every write of the group. It returns an error if the
 // database itself failed, so that those behind need not wait to learn the same.
-func (c *writerConn) commitGroup(group []*write) error {
+func (c *writerConn) commitGroup(group []write) error {
 	for retries := 0; len(group) > 0; {
 		culprit, err := c.transact(group)
 		switch {
@@ -83,7 +78,7 @@ func (c *writerConn) commitGroup(group []*write) error {
 		case retries < maxRetries && c.store.dialect.retryable(err):
 			retries++
 		case culprit >= 0 && c.conn != nil:
-			group[culprit].done <- err
+			group[culprit].done(err)
 			group = slices.Delete(group, culprit, culprit+1)
 		default:
 			if !errors.Is(err, ErrUnavailable) {
@@ -97,7 +92,7 @@ func (c *writerConn) commitGroup(group []*write) error {
 }
 
 // transact runs the group once. If one write is to blame, culprit is its index.
-func (c *writerConn) transact(group []*write) (culprit int, err error) {
+func (c *writerConn) transact(group []write) (culprit int, err error) {
 	ctx := context.Background()
 	if c.store.dialect.postgres { // SQLite has its busy timeout, and a context costs it a goroutine a statement
 		var cancel context.CancelFunc
@@ -127,9 +122,9 @@ func (c *writerConn) transact(group []*write) (culprit int, err error) {
 	return -1, nil
 }
 
-func finish(group []*write, err error) {
+func finish(group []write, err error) {
 	for _, w := range group {
-		w.done <- err
+		w.done(err)
 	}
 }
 

@@ -1,0 +1,70 @@
+package store
+
+import (
+	"fmt"
+	"runtime"
+	"time"
+)
+
+// A commit costs as much as ten writes do, so under load it pays to wait for a fuller group.
+const (
+	maxLinger   = time.Millisecond
+	maxDeferral = 3 * time.Millisecond
+	fullGroup   = 32
+	// crowd is the size of group that shows concurrent traffic. Below it nobody is kept waiting.
+	crowd = 3
+)
+
+func (s *Store) enqueue(w write, callerWaits bool) {
+	s.mu.Lock()
+	if s.closed {
+		s.mu.Unlock()
+		w.done(fmt.Errorf("%w: it is closed", ErrUnavailable))
+		return
+	}
+	defer s.mu.Unlock()
+	s.queue = append(s.queue, w)
+	if callerWaits {
+		if s.waiting++; s.waiting >= s.awaited {
+			s.wakeWriter()
+		}
+	} else if len(s.queue) == 1 {
+		s.soon.Reset(maxDeferral)
+	}
+}
+
+// A pace is what the writer remembers of the last groups.
+type pace struct {
+	expected int
+	at       time.Time
+}
+
+// gather returns the next writes. If a crowd wrote a moment ago, it waits briefly for as many again.
+func (s *Store) gather(p *pace) (queued []write, closed bool) {
+	runtime.Gosched() // requests that are ready to run get their turn to join
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.waiting > 0 && s.waiting < p.expected && p.expected >= crowd && time.Since(p.at) < 2*maxLinger && !s.closed {
+		s.linger(p.expected)
+	}
+	if s.waiting > 0 {
+		p.expected, p.at = min(max(s.waiting, p.expected-1), fullGroup), time.Now()
+	}
+	s.soon.Stop()
+	queued, s.queue, s.waiting = s.queue, make([]write, 0, min(len(s.queue), maxGroup)), 0
+	return queued, s.closed
+}
+
+// linger gives up the lock until that many callers wait, or maxLinger has passed.
+func (s *Store) linger(callers int) {
+	select { // a wake-up from before would end the wait at once
+	case <-s.wake:
+	default:
+	}
+	s.awaited = callers
+	s.soon.Reset(maxLinger)
+	s.mu.Unlock()
+	<-s.wake
+	s.mu.Lock()
+	s.awaited = 0
+}
