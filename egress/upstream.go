@@ -53,7 +53,7 @@ type Upstream struct {
 
 // A pool is a set of connections that requests may share. One that was opened to a
 // private address for a named host must not serve an agent whose policy does not name it.
-type pool struct{ named, proxied, cleartextH2 bool }
+type pool struct{ named, proxied, cleartextH2, upgrades bool }
 
 // NewUpstream returns an Upstream, which should be closed.
 func NewUpstream(config Config) *Upstream {
@@ -78,8 +78,8 @@ func NewUpstream(config Config) *Upstream {
 			u.tls.RootCAs.AddCert(root)
 		}
 	}
-	for bits := range 8 {
-		p := pool{bits&1 != 0, bits&2 != 0, bits&4 != 0}
+	for bits := range 16 {
+		p := pool{bits&1 != 0, bits&2 != 0, bits&4 != 0, bits&8 != 0}
 		u.transports[p] = u.newTransport(p, config.HeaderTimeout)
 	}
 	return u
@@ -101,16 +101,22 @@ func (u *Upstream) newTransport(p pool, headerTimeout time.Duration) *http.Trans
 	t.Protocols.SetHTTP1(!p.cleartextH2)
 	t.Protocols.SetHTTP2(!p.cleartextH2)
 	t.Protocols.SetUnencryptedHTTP2(p.cleartextH2)
-	t.DialContext = func(ctx context.Context, _, addr string) (net.Conn, error) {
-		host, port, err := SplitPort(addr)
-		if err != nil {
-			return nil, err
-		}
-		return u.connect(ctx, Destination{host, port, p.named})
-	}
 	if p.proxied {
 		t.Proxy = http.ProxyURL(u.proxy)
 		t.DialContext = func(ctx context.Context, network, addr string) (net.Conn, error) { return u.dial(ctx, network, addr) }
+		return t
+	}
+	destination := func(addr string) Destination {
+		host, port, _ := SplitPort(addr) // RoundTrip wrote it
+		return Destination{host, port, p.named}
+	}
+	protocols := []string{"h2", "http/1.1"}
+	if p.upgrades {
+		protocols = protocols[1:]
+	}
+	t.DialContext = func(ctx context.Context, _, addr string) (net.Conn, error) { return u.connect(ctx, destination(addr)) }
+	t.DialTLSContext = func(ctx context.Context, _, addr string) (net.Conn, error) {
+		return u.dialTLS(ctx, destination(addr), protocols)
 	}
 	return t
 }
@@ -158,7 +164,7 @@ func (u *Upstream) viaProxy(to Destination) bool { return u.proxy != nil && u.ro
 func (u *Upstream) RoundTrip(req *http.Request, to Destination) (*http.Response, error) {
 	keepPathSpelling(req.URL)
 	plain := req.URL.Scheme == "http"
-	p := pool{named: to.Named, cleartextH2: plain && req.ProtoMajor == 2}
+	p := pool{named: to.Named, cleartextH2: plain && req.ProtoMajor == 2, upgrades: req.Header["Upgrade"] != nil}
 	// Proxies often allow CONNECT to port 443 alone, so plain requests go in absolute form.
 	if p.proxied = plain && !p.cleartextH2 && u.viaProxy(to); p.proxied {
 		if err := u.Check(req.Context(), to); err != nil {

@@ -1,0 +1,67 @@
+package egress
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"net"
+	"os"
+)
+
+// dialTLS returns a *tls.Conn for HTTP/2, as net/http requires, and an eagerConn for HTTP/1.1.
+func (u *Upstream) dialTLS(ctx context.Context, to Destination, protocols []string) (net.Conn, error) {
+	raw, err := u.connect(ctx, to)
+	if err != nil {
+		return nil, err
+	}
+	config := u.tls.Clone()
+	config.ServerName, config.NextProtos = to.Host, protocols
+	socket := &pausable{Conn: raw}
+	conn := tls.Client(socket, config)
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	if err := conn.HandshakeContext(ctx); err != nil {
+		_ = raw.Close()
+		return nil, err
+	}
+	if conn.ConnectionState().NegotiatedProtocol == "h2" {
+		return conn, nil
+	}
+	return eagerConn{conn, socket}, nil
+}
+
+// An eagerConn gives all the records that have arrived, where crypto/tls gives one
+// at a time. When the proxy falls behind a stream, it then passes on several
+// events in one write. It never waits for more.
+type eagerConn struct {
+	net.Conn
+	socket *pausable
+}
+
+func (c eagerConn) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
+	c.socket.paused = true
+	for err == nil && n < len(p) {
+		var more int
+		more, err = c.Conn.Read(p[n:])
+		n += more
+	}
+	c.socket.paused = false
+	if n > 0 && errors.Is(err, os.ErrDeadlineExceeded) {
+		err = nil
+	}
+	return n, err
+}
+
+// A pausable fails reads with a timeout, the one error that crypto/tls recovers from.
+type pausable struct {
+	net.Conn
+	paused bool
+}
+
+func (c *pausable) Read(p []byte) (int, error) {
+	if c.paused {
+		return 0, os.ErrDeadlineExceeded
+	}
+	return c.Conn.Read(p)
+}
