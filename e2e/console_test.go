@@ -114,7 +114,8 @@ func seedHistory(t *testing.T, p *proxy) {
 		for i, model := range []string{"claude-sonnet-4-5", "gpt-5", "gemini-2.5-pro"} {
 			e, cost := &audit.Event{Type: audit.RequestForwarded, Time: now}, money.USD((2500+random.IntN(2500)+60*(30-daysAgo))/(i+1))*money.Cent
 			agents[i].Attribute(e)
-			check(t, must(spend.Reserve(t.Context(), nil, cost, e)).Settle(&audit.Event{Cost: &cost, Model: model, Time: now, InputTokens: int64(cost / 4000)}, ""))
+			must(spend.Reserve(t.Context(), nil, cost, e)).Settle(&audit.Event{Cost: &cost, Model: model, Time: now, InputTokens: int64(cost / 4000)}, "")
+			check(t, s.Ready()) // before the clock moves on
 		}
 	}
 	var events []*audit.Event

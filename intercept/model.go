@@ -1,7 +1,6 @@
 package intercept
 
 import (
-	"cmp"
 	"net/http"
 	"strings"
 
@@ -24,7 +23,11 @@ func (x *exchange) judgeModel() *refusal {
 	}
 	x.event.Model = x.scrub(x.call.Model)
 	if x.call.Spends() {
-		for _, model := range append(x.call.Models(), cmp.Or(x.call.Model, "unnamed")) {
+		models := x.call.Models()
+		if x.call.Model == "" {
+			models = append(models, "unnamed") // so that an allow list of models still refuses it
+		}
+		for _, model := range models {
 			if decision := x.evaluate(policy.Action{Model: model}); decision.Outcome != policy.Allow {
 				return denied(decision)
 			}

@@ -2,9 +2,9 @@
 package audit
 
 import (
-	"crypto/rand"
 	"encoding/binary"
 	"encoding/hex"
+	"math/rand/v2"
 	"strconv"
 	"time"
 
@@ -136,11 +136,12 @@ func (e *Event) Stamp() {
 }
 
 // newID returns a version 7 UUID. Its leading milliseconds let Get find the event
-// through the index on time, which saves every write an index.
+// by its time, which saves every write an index.
 func newID(at time.Time) string {
 	var id [16]byte
 	binary.BigEndian.PutUint64(id[:], uint64(at.UnixMilli())<<16)
-	_, _ = rand.Read(id[6:])
+	binary.BigEndian.PutUint16(id[6:], uint16(rand.Uint32()))
+	binary.BigEndian.PutUint64(id[8:], rand.Uint64())
 	id[6] = id[6]&0x0f | 0x70
 	id[8] = id[8]&0x3f | 0x80
 	text := make([]byte, 0, 36)

@@ -28,7 +28,7 @@ func prunedThrough(e *Event) (seq int64) {
 // the start of a chain can go, so an old event behind a newer one stays for now.
 func (t *Trail) Prunable(ctx context.Context, before time.Time) (events, through int64, err error) {
 	const query = `SELECT COUNT(*), COALESCE(MAX(seq), 0) FROM events WHERE seq <
-		COALESCE((SELECT seq FROM events WHERE ts + 0 >= ? ORDER BY seq LIMIT 1), (SELECT MAX(seq) + 1 FROM events))` // + 0 keeps it off the index on time
+		COALESCE((SELECT seq FROM events WHERE ts >= ? ORDER BY seq LIMIT 1), (SELECT MAX(seq) + 1 FROM events))`
 	_, err = store.One(ctx, t.store, query, []any{before.UnixMicro()}, &events, &through)
 	return events, through, err
 }

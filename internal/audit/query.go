@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"math"
 	"strings"
 	"time"
 
@@ -73,14 +72,14 @@ func (t *Trail) Page(ctx context.Context, f Filter, offset, limit int) (events [
 	return events, err
 }
 
-// Get returns the event with the given ID if it matches the filter, or nil.
+// Get returns the event with the given ID if it matches the filter, or nil. The filter's times do not count.
 func (t *Trail) Get(ctx context.Context, f Filter, id string) (*Event, error) {
 	at, ok := timeOfID(id)
 	if !ok {
 		return nil, nil
 	}
-	sameMillisecond := f.condition().And("ts >= ? AND ts < ?", at.UnixMicro(), at.Add(time.Millisecond).UnixMicro())
-	events, err := read(ctx, t.store, sameMillisecond, "ts", math.MaxInt32)
+	f.Since, f.Until = at, at.Add(time.Millisecond)
+	events, err := t.Page(ctx, f, 0, blockSize)
 	for i := range events {
 		if events[i].ID == id {
 			return &events[i], nil

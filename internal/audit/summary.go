@@ -127,7 +127,10 @@ func (t *Trail) awaitEarlierWriters(ctx context.Context) (settled bool, err erro
 	return settled, err
 }
 
-func (t *Trail) summarise(ctx context.Context, block int64) error {
+func (t *Trail) readSummary(ctx context.Context, block int64) (*summary, error) {
+	if s := t.own.take(block); s != nil {
+		return s, nil
+	}
 	s, within := newSummary(block), inBlock(store.Condition{}, block)
 	err := store.Each(ctx, t.store, "SELECT seq, ts, event_type, verdict, agent_id, org_id, team_id, host FROM events"+within.Where()+" ORDER BY seq", within.Args, func(row store.Row) error {
 		var seq int64
@@ -138,6 +141,11 @@ func (t *Trail) summarise(ctx context.Context, block int64) error {
 		s.add(seq, c)
 		return nil
 	})
+	return s, err
+}
+
+func (t *Trail) summarise(ctx context.Context, block int64) error {
+	s, err := t.readSummary(ctx, block)
 	if err != nil {
 		return err
 	}

@@ -18,6 +18,7 @@ type Trail struct {
 	store     *store.Store
 	observers []Observer
 	pending   store.Batch[[]*Event]
+	own       ownBlocks
 }
 
 // NewTrail returns the store's trail.
@@ -73,6 +74,9 @@ func (t *Trail) insert(tx *store.Tx, pending *[]*Event) error {
 		}
 	}
 	tx.OnCommit(func() {
+		for _, e := range events {
+			t.own.add(e)
+		}
 		for _, observe := range t.observers {
 			observe(events)
 		}

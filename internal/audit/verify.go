@@ -111,6 +111,10 @@ type columns struct {
 	kind, verdict, agent, org, team, host string
 }
 
+func columnsOf(e *Event) columns {
+	return columns{e.Time.UnixMicro(), string(e.Type), string(e.Verdict), e.AgentID, e.OrgID, e.TeamID, e.Host}
+}
+
 func (v *verifier) checkRow(row store.Row) error {
 	var at link
 	var got columns
@@ -126,7 +130,7 @@ func (v *verifier) checkRow(row store.Row) error {
 	if err := json.Unmarshal(body, &e); err != nil {
 		return fmt.Errorf("event %d is damaged: %w", at.seq, err)
 	}
-	if got != (columns{e.Time.UnixMicro(), string(e.Type), string(e.Verdict), e.AgentID, e.OrgID, e.TeamID, e.Host}) {
+	if got != columnsOf(&e) {
 		return fmt.Errorf("event %d was edited: the columns that filters read disagree with its body", at.seq)
 	}
 	v.summaries.add(at.seq, got)

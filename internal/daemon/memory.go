@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"os"
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
@@ -11,9 +12,10 @@ import (
 )
 
 const (
-	// headroom is extra garbage allowed between collections. A proxy's live heap is so
-	// small that Go would otherwise collect every hundred requests.
-	headroom = 24 << 20
+	// headroom is the garbage allowed between collections. By Go's default, a heap as
+	// small as a proxy's is collected every hundred requests, and a large one doubles.
+	headroom               = 32 << 20
+	minPercent, maxPercent = 40, 800
 	// quietBytes is less than any traffic allocates between two looks.
 	quietBytes    = 4 << 20
 	quietInterval = 10 * time.Second
@@ -21,8 +23,9 @@ const (
 
 // manageMemory trades a little memory for CPU under load, and returns it to the system afterwards.
 func manageMemory(ctx context.Context, onError func(error)) {
-	ballast := make([]byte, headroom) // never touched, so never resident
-	defer runtime.KeepAlive(ballast)
+	if os.Getenv("GOGC") == "" {
+		tuneAfterEachCollection(ctx, 0)
+	}
 	allocated := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
 	var atLastLook, atLastReturn uint64
 	periodic.Run(ctx, quietInterval, onError, func(context.Context) error {
@@ -36,4 +39,17 @@ func manageMemory(ctx context.Context, onError func(error)) {
 		atLastLook = now
 		return nil
 	})
+}
+
+func tuneAfterEachCollection(ctx context.Context, percent int) {
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(live)
+	// In steps, since each change stops the world.
+	if wanted := min(max(int(headroom*100/(live[0].Value.Uint64()+1))/20*20, minPercent), maxPercent); wanted != percent {
+		percent = wanted
+		debug.SetGCPercent(percent)
+	}
+	if ctx.Err() == nil {
+		runtime.AddCleanup(new([64]byte), func(percent int) { tuneAfterEachCollection(ctx, percent) }, percent)
+	}
 }

@@ -2,7 +2,6 @@ package store
 
 import (
 	"fmt"
-	"runtime"
 	"time"
 )
 
@@ -41,7 +40,6 @@ type pace struct {
 
 // gather returns the next writes. If a crowd wrote a moment ago, it waits briefly for as many again.
 func (s *Store) gather(p *pace) (queued []write, closed bool) {
-	runtime.Gosched() // requests that are ready to run get their turn to join
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.waiting > 0 && s.waiting < p.expected && p.expected >= crowd && time.Since(p.at) < 2*maxLinger && !s.closed {

@@ -21,7 +21,6 @@ var migrations = []migration{{
 			body       TEXT NOT NULL,
 			hash       {{blob}} NOT NULL
 		)`,
-		`CREATE INDEX events_by_time ON events (ts)`,
 		// A summary of a run of events, made in the background, stands in for an index on each column.
 		`CREATE TABLE event_summaries (
 			block    {{int key}},

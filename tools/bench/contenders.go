@@ -34,7 +34,7 @@ var contenders = []contender{
 	{name: "bare goproxy", prepare: func(r *rig, _, addr string) ([]string, error) {
 		return []string{"/proc/self/exe", baselineCommand, addr, r.caCert}, nil
 	}},
-	{name: "aa-proxy", prepare: prepareOurs},
+	ours("aa-proxy", "bin/aa-proxy"),
 	{name: "bare goproxy, P-256 CA", prepare: func(r *rig, _, addr string) ([]string, error) {
 		return []string{"/proc/self/exe", baselineCommand, addr, r.caCert, r.caKey}, nil
 	}},
@@ -57,12 +57,14 @@ data:
     - '\b[A-Za-z0-9._%+-]+@[A-Za-z0-9.-]+\.[A-Za-z]{2,}\b'
 `
 
-func prepareOurs(r *rig, dir, addr string) ([]string, error) {
-	policy := filepath.Join(dir, "policy.yaml")
-	return []string{
-		r.binary, "serve", "--listen", addr, "--admin-listen=127.0.0.1:0", "--state-dir", filepath.Join(dir, "state"),
-		"--ca-cert", r.caCert, "--ca-key", r.caKey, "--upstream-ca", r.caCert, "--policy", policy,
-	}, os.WriteFile(policy, []byte(ourPolicy), 0o644)
+func ours(name, binary string) contender {
+	return contender{name: name, prepare: func(r *rig, dir, addr string) ([]string, error) {
+		policy := filepath.Join(dir, "policy.yaml")
+		return []string{
+			binary, "serve", "--listen", addr, "--admin-listen=127.0.0.1:0", "--state-dir", filepath.Join(dir, "state"),
+			"--ca-cert", r.caCert, "--ca-key", r.caKey, "--upstream-ca", r.caCert, "--policy", policy,
+		}, os.WriteFile(policy, []byte(ourPolicy), 0o644)
+	}}
 }
 
 const squidConfig = `

@@ -1,5 +1,6 @@
 // Command bench compares aa-proxy with other proxies. Each runs as its own process
 // between 16 HTTP/1.1 clients and a TLS origin on loopback. It needs Linux.
+// Its arguments are other builds of aa-proxy, to compare in the same rounds.
 package main
 
 import (
@@ -18,18 +19,20 @@ func main() {
 	if len(os.Args) > 1 && os.Args[1] == baselineCommand {
 		log.Fatal(serveBaseline(os.Args[2:]))
 	}
-	binary := flag.String("binary", "bin/aa-proxy", "the aa-proxy to measure")
 	rounds := flag.Int("rounds", 5, "rounds for each proxy and workload")
 	length := flag.Duration("length", 2*time.Second, "the length of a round")
 	proxies := flag.String("proxies", "", "a regular expression for the proxies to run besides the baseline")
 	only := flag.String("workloads", "", "a regular expression for the workloads to run")
 	flag.Parse()
-	if err := run(*binary, *rounds, *length, regexp.MustCompile(*proxies), regexp.MustCompile(*only)); err != nil {
+	for _, binary := range flag.Args() {
+		contenders = append(contenders, ours("aa-proxy at "+binary, binary))
+	}
+	if err := run(*rounds, *length, regexp.MustCompile(*proxies), regexp.MustCompile(*only)); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run(binary string, rounds int, length time.Duration, proxies, only *regexp.Regexp) error {
+func run(rounds int, length time.Duration, proxies, only *regexp.Regexp) error {
 	dir, err := os.MkdirTemp("", "aa-proxy-bench-")
 	if err != nil {
 		return err
@@ -39,7 +42,7 @@ func run(binary string, rounds int, length time.Duration, proxies, only *regexp.
 	if err != nil {
 		return err
 	}
-	r, err := newRig(dir, binary, loads)
+	r, err := newRig(dir, loads)
 	if err != nil {
 		return err
 	}

@@ -17,6 +17,7 @@ import (
 type process struct {
 	cmd     *exec.Cmd
 	clients []*http.Transport
+	counted time.Duration
 }
 
 func (r *rig) start(c contender) (*process, error) {
@@ -67,13 +68,16 @@ func (p *process) proc(name string) string {
 	return string(text)
 }
 
-// cpuTime is user and system time of all threads, which /proc gives in hundredths of a second.
-func (p *process) cpuTime() time.Duration {
+// cpuSinceLastRound includes what the proxy did between its rounds, so that putting work
+// off gains nothing. It is user and system time, which /proc gives in hundredths of a second.
+func (p *process) cpuSinceLastRound() time.Duration {
 	_, afterName, _ := strings.Cut(p.proc("stat"), ") ")
 	fields := strings.Fields(afterName)
 	user, _ := strconv.Atoi(fields[11])
 	system, _ := strconv.Atoi(fields[12])
-	return time.Duration(user+system) * 10 * time.Millisecond
+	before := p.counted
+	p.counted = time.Duration(user+system) * 10 * time.Millisecond
+	return p.counted - before
 }
 
 func (p *process) peakKiB() int {

@@ -26,18 +26,18 @@ const clients = 16
 
 // A rig is the origin and the clients. One CA serves the origin and the proxies.
 type rig struct {
-	dir, binary   string
+	dir           string
 	caCert, caKey string
 	url           string
 	roots         *x509.CertPool
 }
 
-func newRig(dir, binary string, loads []workload) (*rig, error) {
+func newRig(dir string, loads []workload) (*rig, error) {
 	ca, err := certs.LoadOrCreate(dir)
 	if err != nil {
 		return nil, err
 	}
-	r := &rig{dir: dir, binary: binary, caCert: ca.Path(), caKey: filepath.Join(dir, "ca-key.pem"), roots: x509.NewCertPool()}
+	r := &rig{dir: dir, caCert: ca.Path(), caKey: filepath.Join(dir, "ca-key.pem"), roots: x509.NewCertPool()}
 	r.roots.AddCert(ca.Certificate())
 	r.roots.AppendCertsFromPEM(goproxy.CA_CERT)
 	leaf, err := ca.Leaf("localhost")
@@ -65,7 +65,7 @@ func (r *rig) measure(p *process, load workload, length time.Duration) (round, e
 	var latencies []time.Duration
 	var failure error
 	var all sync.WaitGroup
-	start, cpuBefore := time.Now(), p.cpuTime()
+	start := time.Now()
 	for _, client := range p.clients {
 		client.DisableKeepAlives = load.newConnections
 		all.Go(func() {
@@ -83,7 +83,7 @@ func (r *rig) measure(p *process, load workload, length time.Duration) (round, e
 	}
 	slices.Sort(latencies)
 	n := len(latencies)
-	return round{(p.cpuTime() - cpuBefore) / time.Duration(n), latencies[n/2], latencies[n*99/100], float64(n) / time.Since(start).Seconds()}, nil
+	return round{p.cpuSinceLastRound() / time.Duration(n), latencies[n/2], latencies[n*99/100], float64(n) / time.Since(start).Seconds()}, nil
 }
 
 // newClient resumes no TLS session, so a new connection costs a full handshake.
