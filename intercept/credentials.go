@@ -85,6 +85,9 @@ func (t *transfer) prepare() *refusal {
 			}
 		}
 	}
+	if t.call != nil { // from here on, a large body no longer counts against the memory bound
+		t.call.DropBody()
+	}
 	t.out = t.inspected.Outgoing()
 	return t.injectKeys()
 }

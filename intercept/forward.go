@@ -24,7 +24,9 @@ func (t *transfer) forward() *refusal {
 		return refused
 	}
 	defer resp.Body.Close()
-	t.dropBody()
+	if t.mcp == nil { // its memory can serve others while a long response goes by
+		t.inspected.CloseIfSent()
+	}
 	if resp.StatusCode == http.StatusSwitchingProtocols {
 		echo.MaskHeader(resp.Header)
 		return t.relaySocket(resp, echo)
@@ -34,16 +36,6 @@ func (t *transfer) forward() *refusal {
 		return t.upstreamFailure(err)
 	}
 	return t.respond(resp)
-}
-
-// dropBody frees the request's memory for others while a long response goes by.
-func (t *transfer) dropBody() {
-	if t.call != nil {
-		t.call.DropBody()
-	}
-	if t.mcp == nil {
-		t.inspected.CloseIfSent()
-	}
 }
 
 func (t *transfer) roundTrip(echo *inject.Echo) (*http.Response, *refusal) {

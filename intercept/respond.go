@@ -2,20 +2,14 @@ package intercept
 
 import (
 	"errors"
-	"io"
 	"maps"
 	"net/http"
 	"strings"
-	"sync"
 
 	"aa-proxy/internal/codec"
 	"aa-proxy/internal/llm"
 	"aa-proxy/internal/mcp"
 )
-
-const copyBufferSize = 16 << 10 // one TLS record
-
-var copyBuffers = sync.Pool{New: func() any { return new([copyBufferSize]byte) }}
 
 // respond passes a response to the client as it comes, through whatever must read it.
 func (t *transfer) respond(resp *http.Response) *refusal {
@@ -79,32 +73,11 @@ func (t *transfer) sendHead(w http.ResponseWriter, resp *http.Response) {
 	w.WriteHeader(resp.StatusCode)
 	switch {
 	case resp.Body == http.NoBody || resp.ContentLength == 0:
-	case resp.ContentLength < 0 || resp.ContentLength > copyBufferSize || t.mcp != nil:
+	case resp.ContentLength < 0 || resp.ContentLength > largeBuffer || t.mcp != nil:
 		w.(http.Flusher).Flush()
 	default:
 		t.w.holdHead()
 	}
-}
-
-// pump writes each piece of a body as soon as it has been read.
-func pump(to io.Writer, from io.Reader) error {
-	buffer := copyBuffers.Get().(*[copyBufferSize]byte)
-	defer copyBuffers.Put(buffer)
-	_, err := io.CopyBuffer(to, struct{ io.Reader }{from}, buffer[:])
-	return err
-}
-
-// pumpDecoded is pump for a body in a content encoding.
-func pumpDecoded(to io.Writer, from io.Reader, encoding string) error {
-	if codec.IsIdentity(encoding) {
-		return pump(to, from)
-	}
-	decoded, err := codec.NewReader(encoding, from)
-	if err != nil {
-		return err
-	}
-	defer decoded.Close()
-	return pump(to, decoded)
 }
 
 func contentEncoding(resp *http.Response) string {

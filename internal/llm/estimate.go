@@ -53,7 +53,7 @@ func (r *Request) Estimate() []prices.Usage {
 	})
 }
 
-// DropBody lets the body go once it has been sent, so that a long reply does not
+// DropBody lets the body go once it has been edited, so that a long call does not
 // hold a large prompt. Only the forecasts and NewReply may follow.
 func (r *Request) DropBody() {
 	r.forecast(func(part *Request, _ input) []prices.Usage {
