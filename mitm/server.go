@@ -58,14 +58,7 @@ func NewServer(config Config) *Server {
 	s := &Server{config: config, handoff: newHandoff()}
 	s.alive, s.kill = context.WithCancel(context.Background())
 	s.draining, s.drain = context.WithCancel(s.alive)
-	s.tls = &tls.Config{GetCertificate: s.certificate, NextProtos: []string{"h2", "http/1.1"}}
-	withoutH2 := &tls.Config{GetCertificate: s.certificate, NextProtos: []string{"http/1.1"}}
-	s.tls.GetConfigForClient = func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
-		if clientOf(hello.Conn).avoidH2 {
-			return withoutH2, nil
-		}
-		return nil, nil
-	}
+	s.tls = s.newTLSConfig()
 	s.connect = newConnectDispatcher()
 	s.front = s.newHTTPServer(s.serveFront)
 	s.inner = s.newHTTPServer(s.serveInner)

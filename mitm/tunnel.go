@@ -3,7 +3,6 @@ package mitm
 import (
 	"bytes"
 	"context"
-	"crypto/tls"
 	"fmt"
 	"net"
 	"net/http"
@@ -77,33 +76,6 @@ func (s *Server) lookInside(conn *clientConn) (inside, upstream net.Conn, fault 
 func mayBeHTTP(start []byte) bool {
 	method, _, _ := bytes.Cut(start, []byte(" "))
 	return len(method) > 0 && len(bytes.Trim(method, "ABCDEFGHIJKLMNOPQRSTUVWXYZ-_")) == 0
-}
-
-func (s *Server) handshake(conn *clientConn) (net.Conn, *Fault) {
-	conn.route.Scheme = "https"
-	decrypted := tls.Server(conn, s.tls)
-	if err := decrypted.Handshake(); err != nil {
-		if !conn.certified.IsZero() {
-			return nil, &Fault{Untrusted, err.Error()}
-		}
-		return nil, &Fault{OtherProtocol, "the TLS handshake failed: " + err.Error()}
-	}
-	// A mismatch is answered to each request, where the agent can read it.
-	conn.mismatch = conn.route.disagrees("SNI", decrypted.ConnectionState().ServerName)
-	return decrypted, nil
-}
-
-func (s *Server) certificate(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
-	conn := clientOf(hello.Conn)
-	host, err := egress.CanonicalHost(hello.ServerName)
-	if err != nil { // a client that asks for an IP address sends no SNI
-		host = conn.route.Host
-	}
-	leaf, err := s.config.Leaf(host)
-	if err == nil {
-		conn.certified = time.Now()
-	}
-	return leaf, err
 }
 
 // disagrees returns a fault if the client has now named another host than the route's.
