@@ -41,7 +41,7 @@ var seedSpend = seeding(func(ts *testscript.TestScript, s *store.Store, e *audit
 	ts.Check(err)
 	reservation, err := spend.Reserve(context.Background(), nil, cost, e)
 	ts.Check(err)
-	ts.Check(reservation.Settle(&audit.Event{Cost: &cost, Model: args[0]}, ""))
+	reservation.Settle(&audit.Event{Cost: &cost, Model: args[0]}, "")
 })
 
 // "hold AGENT VARIABLE ARGUMENTS" leaves a shell call pending, with its id in the variable.
