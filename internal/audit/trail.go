@@ -3,7 +3,6 @@ package audit
 import (
 	"crypto/sha256"
 	"encoding/binary"
-	"encoding/json"
 	"errors"
 
 	"aa-proxy/internal/store"
@@ -60,10 +59,9 @@ func (t *Trail) insert(tx *store.Tx, pending *[]*Event) error {
 	if err != nil {
 		return err
 	}
+	body := make([]byte, 0, 1024)
 	for i, e := range events {
-		e.Seq = 0 // the body leaves it to the column
-		body, err := json.Marshal(e)
-		if err != nil {
+		if body, err = e.appendBody(body[:0]); err != nil {
 			return err
 		}
 		e.Seq = seqs[i]

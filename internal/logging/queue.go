@@ -9,7 +9,7 @@ import (
 const (
 	maxQueued = 4 << 20
 	// pause lets lines gather under load. The first after a quiet spell goes at once.
-	pause        = 5 * time.Millisecond
+	pause        = 40 * time.Millisecond
 	closeTimeout = 2 * time.Second
 )
 

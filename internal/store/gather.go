@@ -10,8 +10,8 @@ const (
 	maxLinger   = time.Millisecond
 	maxDeferral = 3 * time.Millisecond
 	fullGroup   = 32
-	// crowd is the size of group that shows concurrent traffic. Below it nobody is kept waiting.
-	crowd = 3
+	// crowd is the least that is worth waiting for. One or two clients are never kept waiting.
+	crowd = 4
 )
 
 func (s *Store) enqueue(w write, callerWaits bool) {
@@ -38,7 +38,7 @@ type pace struct {
 	at       time.Time
 }
 
-// gather returns the next writes. If a crowd wrote a moment ago, it waits briefly for as many again.
+// gather returns the next writes. If a crowd wrote a moment ago, it waits briefly for a larger one.
 func (s *Store) gather(p *pace) (queued []write, closed bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -46,7 +46,7 @@ func (s *Store) gather(p *pace) (queued []write, closed bool) {
 		s.linger(p.expected)
 	}
 	if s.waiting > 0 {
-		p.expected, p.at = min(max(s.waiting, p.expected-1), fullGroup), time.Now()
+		p.expected, p.at = min(max(s.waiting+1, p.expected-1), fullGroup), time.Now()
 	}
 	s.soon.Stop()
 	queued, s.queue, s.waiting = s.queue, make([]write, 0, min(len(s.queue), maxGroup)), 0

@@ -44,7 +44,7 @@ func openSQLite(ctx context.Context, path string, fsync bool) (*sql.DB, error) {
 		"busy_timeout(" + strconv.FormatInt(writeTimeout.Milliseconds(), 10) + ")",
 		"synchronous(" + synchronous + ")",
 		"foreign_keys(1)",
-		"wal_autocheckpoint(4000)", // in pages; each checkpoint syncs the disk while requests wait
+		"wal_autocheckpoint(8000)", // in pages; each checkpoint syncs the disk while requests wait
 	}}
 	dsn := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: pragmas.Encode()}
 	db, err := sql.Open("sqlite", dsn.String())
