@@ -97,7 +97,7 @@ func (b *browser) picture(name string) {
 const consolePolicy = `
 metadata: {name: production}
 spec:
-  network: {allowlist: [api.openai.com, "*.github.com", packages.example.com, pypi.org, acme.zendesk.com]}
+  network: {allowlist: [api.openai.com, "*.github.com", packages.example.com, docs.example.com, acme.zendesk.com]}
   tools:
     shell: {requires_approval_if: 'command contains "push"'}
     delete_repository: {allow: false}
@@ -155,7 +155,7 @@ func TestTheConsoleInChromium(t *testing.T) {
 	seedHistory(t, p)
 	coder.get("https://packages.example.com/typescript")
 	coder.orderCall("delete_repository", "acme/legacy-shop")
-	research.get("https://pypi.org/simple/pandas/")
+	research.get("https://docs.example.com/simple/pandas/")
 	triage.post("https://acme.zendesk.com/api/v2/tickets/4821/comments", fmt.Sprintf(`{"comment":"try %s"}`, secretstest.Make("AwsAccessKey")))
 	held := make(chan bool, 1)
 	go func() {
@@ -205,7 +205,7 @@ func TestTheConsoleInChromium(t *testing.T) {
 	b.picture("agents")
 	b.click("button", "Suspend")
 	b.see("tr", "Suspended")
-	coder.get("https://pypi.org/").wantRefusal(t, http.StatusForbidden, "agent suspended")
+	coder.get("https://docs.example.com/").wantRefusal(t, http.StatusForbidden, "agent suspended")
 	b.click("nav a", "Access")
 	b.click("button", "Turn on")
 	b.click("button", "Turn off")

@@ -66,13 +66,12 @@ func newProcess(cmd *exec.Cmd, environ []string) *Process {
 // An Exit is how a command ended.
 type Exit struct {
 	// Code is 128 and the signal's number if one killed it.
-	Code int
-	// ctrlC is set if the terminal sent an interrupt.
-	ctrlC bool
+	Code       int
+	onTerminal bool
 }
 
 // Wait passes signals on until the command ends.
-func (p *Process) Wait() (exit Exit) {
+func (p *Process) Wait() Exit {
 	defer signal.Stop(p.signals)
 	if p.inForeground {
 		defer takeTerminalBack()
@@ -85,15 +84,11 @@ func (p *Process) Wait() (exit Exit) {
 	for {
 		select {
 		case s := <-p.signals:
-			if sentByTerminal(s) {
-				exit.ctrlC = exit.ctrlC || s == os.Interrupt
-			} else {
+			if !sentByTerminal(s) {
 				p.signal(s)
 			}
 		case <-exited:
-			exit.Code = exitCode(p.cmd.ProcessState.Sys().(syscall.WaitStatus))
-			exit.ctrlC = exit.ctrlC || len(p.signals) > 0 && <-p.signals == os.Interrupt && p.inForeground
-			return exit
+			return Exit{exitCode(p.cmd.ProcessState.Sys().(syscall.WaitStatus)), p.inForeground}
 		}
 	}
 }

@@ -37,7 +37,7 @@ func takeTerminalBack() {
 // Reraise has this process die of Ctrl-C if the command did. A shell stops its
 // loop for that, and not for an exit code.
 func (e Exit) Reraise() {
-	if e.ctrlC && e.Code == 128+int(unix.SIGINT) {
+	if e.onTerminal && e.Code == 128+int(unix.SIGINT) {
 		signal.Reset(unix.SIGINT)
 		_ = unix.Kill(os.Getpid(), unix.SIGINT)
 		time.Sleep(time.Second)
