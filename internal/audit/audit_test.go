@@ -177,3 +177,13 @@ func FuzzACursorReadsBackAsWritten(f *testing.F) {
 		}
 	})
 }
+
+// Stored trails and the heads that people keep depend on this value, which was computed apart from the code.
+func TestTheHashFormulaIsLocked(t *testing.T) {
+	trail := audit.NewTrail(storetest.Open(t, store.Options{Dir: t.TempDir()}))
+	record(t, trail, &audit.Event{ID: "a", Time: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC), Type: audit.RequestForwarded})
+	const want = "0:1:7fec7ff4ac9897a98f64c85394929237a9ce0dfcfa5798b7479eefd1fadcbbc8"
+	if report, err := trail.Verify(t.Context(), nil, nil); err != nil || report.Head.String() != want {
+		t.Errorf("got %s, %v", report.Head, err)
+	}
+}
