@@ -101,8 +101,8 @@ func (p *Postgres) must(program string, args ...string) {
 
 func (p *Postgres) argv(program string, args ...string) []string {
 	argv := append([]string{filepath.Join(p.bin, program), "-D", p.dir}, args...)
-	if os.Geteuid() == 0 { // PostgreSQL refuses to run as root
-		argv = append([]string{"runuser", "-u", "postgres", "--"}, argv...)
+	if os.Geteuid() == 0 { // PostgreSQL refuses to run as root, and /sbin may not be on PATH
+		argv = append([]string{"/sbin/runuser", "-u", "postgres", "--"}, argv...)
 	}
 	return argv
 }
