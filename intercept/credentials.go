@@ -3,7 +3,6 @@ package intercept
 import (
 	"errors"
 	"net/http"
-	"regexp"
 
 	"aa-proxy/internal/audit"
 	"aa-proxy/internal/inject"
@@ -21,11 +20,7 @@ func (p *Pipeline) scannerFor(credentials policy.Credentials) *secrets.Scanner {
 	key := recent.KeyOf(credentials.PatternsID)
 	scanner, ok := p.scanners.Get(key)
 	if !ok {
-		var patterns []*regexp.Regexp
-		for _, pattern := range credentials.Patterns {
-			patterns = append(patterns, regexp.MustCompile(pattern)) // the policy would not have loaded
-		}
-		scanner = p.config.Scanner.WithPatterns(patterns)
+		scanner = p.config.Scanner.WithPatterns(secrets.MustCompile(credentials.Patterns))
 		p.scanners.Put(key, scanner)
 	}
 	return p.config.Injector.Scanner(scanner)

@@ -25,7 +25,7 @@ func (x *exchange) judgeModel() *refusal {
 	if x.call.Spends() {
 		models := x.call.Models()
 		if x.call.Model == "" {
-			models = append(models, "unnamed") // so that an allow list of models still refuses it
+			models = append(models, llm.UnnamedModel) // so that an allow list of models still refuses it
 		}
 		for _, model := range models {
 			if decision := x.evaluate(policy.Action{Model: model}); decision.Outcome != policy.Allow {

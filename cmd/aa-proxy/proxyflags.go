@@ -42,7 +42,7 @@ func (f *proxyFlags) add(cmd *cobra.Command) {
 	f.state.add(cmd)
 	f.ca.add(cmd)
 	flags.BoolVar(&f.fsync, "fsync", false, "sync SQLite on every commit, so that events also survive a power cut")
-	flags.StringVar(&opts.PolicyPath, "policy", "", "policy `file`, or folder for a cascade (default: allow any public host, and redact)")
+	addPolicyFlag(cmd, &opts.PolicyPath, "policy `file`, or folder for a cascade (default: allow any public host, and redact)")
 	flags.StringVar(&opts.PricesPath, "prices", "", "`file` of model prices that add to and override the built-in ones")
 	flags.BoolVar(&opts.AllowAnonymous, "allow-anonymous", false, "serve callers with no token, even when agents are registered")
 
@@ -68,7 +68,7 @@ func (f *proxyFlags) add(cmd *cobra.Command) {
 	flags.Var(parsedFlag(&f.logFormat, oneOf(logging.Formats)), "log-format", "the log's `format`: json, text, or auto for text on a terminal (default auto)")
 	completeWith(cmd, "log-level", levels...)
 	completeWith(cmd, "log-format", logging.Formats...)
-	markPaths(cmd, "policy", "prices", "upstream-ca", "log-file")
+	markPaths(cmd, "prices", "upstream-ca", "log-file")
 }
 
 func addTimeoutFlag(cmd *cobra.Command, into *time.Duration, name, byDefault, usage string) {

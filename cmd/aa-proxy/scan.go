@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"regexp"
 
 	"github.com/spf13/cobra"
 
@@ -51,8 +50,7 @@ func scanCommand() *cobra.Command {
 		},
 	}
 	addScannerFlags(cmd, &opts)
-	cmd.Flags().StringVar(&policyPath, "policy", "", "also match the sensitive_patterns of this policy `file` or folder's global documents")
-	markPaths(cmd, "policy")
+	addPolicyFlag(cmd, &policyPath, "also match the sensitive_patterns of this policy `file` or folder's global documents")
 	return cmd
 }
 
@@ -71,11 +69,7 @@ func newScanner(cmd *cobra.Command, opts secrets.Options, policyPath string) (*s
 	if err != nil {
 		return nil, fmt.Errorf("cannot use the policy %s:\n%w", policyPath, err)
 	}
-	var patterns []*regexp.Regexp
-	for _, pattern := range loaded.For(nil).Credentials().Patterns {
-		patterns = append(patterns, regexp.MustCompile(pattern))
-	}
-	return scanner.WithPatterns(patterns), nil
+	return scanner.WithPatterns(secrets.MustCompile(loaded.For(nil).Credentials().Patterns)), nil
 }
 
 func scanFile(cmd *cobra.Command, scanner *secrets.Scanner, out io.Writer, name string, found func()) error {

@@ -175,11 +175,7 @@ func (c *configFile) path(name string) string {
 // err returns the problems met in the file so far. A misspelt key could leave a
 // guard off, so warnings count too.
 func (c *configFile) err() error {
-	problems := c.file.Problems()
-	for i := range problems {
-		problems[i].Warning = false
-	}
-	if err := problems.Err(); err != nil {
+	if err := c.file.Problems().StrictErr(); err != nil {
 		return fmt.Errorf("cannot use the config file:\n%w", err)
 	}
 	return nil

@@ -38,6 +38,9 @@ type Request struct {
 
 const maxModelName = 512
 
+// UnnamedModel is what policy is asked about when a request names no model.
+const UnnamedModel = "unnamed"
+
 // Parse reads a request body, which it keeps. It returns nil if the endpoint is
 // nil or the body is plainly meant for some other service, and an error if the
 // provider might read the body differently.

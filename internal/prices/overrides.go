@@ -34,11 +34,7 @@ func Load(path string) (*Table, error) {
 		}
 	}
 	// A misspelled rate would be a wrong price, so a warning is an error here.
-	problems := slices.Clone(file.Problems())
-	for i := range problems {
-		problems[i].Warning = false
-	}
-	if err := problems.Err(); err != nil {
+	if err := file.Problems().StrictErr(); err != nil {
 		return nil, err
 	}
 	return t, nil

@@ -12,6 +12,7 @@ import (
 
 	"aa-proxy/egress"
 	"aa-proxy/internal/audit"
+	"aa-proxy/internal/llm"
 	"aa-proxy/internal/safetext"
 	"aa-proxy/policy"
 )
@@ -33,7 +34,7 @@ func NewLearner() *Learner {
 // Add takes an event.
 func (l *Learner) Add(e *audit.Event) error {
 	if e.Type == audit.SpendRecorded && e.Model == "" {
-		l.learn(l.models, "unnamed") // what policy calls the model of a request that names none
+		l.learn(l.models, llm.UnnamedModel)
 	}
 	if e.Verdict != audit.Forward && e.Verdict != audit.ForwardRedacted {
 		return nil

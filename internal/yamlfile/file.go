@@ -76,6 +76,15 @@ func (ps Problems) Err() error {
 	return nil
 }
 
+// StrictErr is Err with every warning counted, and shown, as an error.
+func (ps Problems) StrictErr() error {
+	strict := slices.Clone(ps)
+	for i := range strict {
+		strict[i].Warning = false
+	}
+	return strict.Err()
+}
+
 // A File is parsed YAML, and the problems met so far while reading its values.
 type File struct {
 	// Documents holds each document that is not empty.
