@@ -36,7 +36,7 @@ endurance:
 lint: $(LINT)
 	go build ./...
 	go vet -tags agents ./...
-	GOOS=darwin GOARCH=arm64 go build ./internal/child ./mitm
+	GOOS=darwin GOARCH=arm64 go build ./internal/cli/run ./mitm
 	GOOS=windows go build -o /dev/null ./cmd/aa-proxy
 	$(LINT) run
 

@@ -17,7 +17,7 @@ import (
 	"sync"
 	"time"
 
-	"aa-proxy/internal/statedir"
+	"aa-proxy/internal/files/statedir"
 )
 
 const (

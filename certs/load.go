@@ -15,7 +15,7 @@ import (
 	"strings"
 	"time"
 
-	"aa-proxy/internal/pemfile"
+	"aa-proxy/internal/files/pemfile"
 )
 
 // Load returns an operator's own CA: RSA or EC, a root or an intermediate. The

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"aa-proxy/internal/audit"
 	"aa-proxy/internal/llm/llmtest"
+	"aa-proxy/internal/state/audit"
 )
 
 func (p *proxy) adminToken() string {

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"testing"
 
+	"aa-proxy/internal/base/testenv"
 	"aa-proxy/internal/llm/llmtest"
-	"aa-proxy/internal/testenv"
 )
 
 // makesAFile is a model that asks the agent to run "touch made", once.

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"aa-proxy/internal/testenv"
+	"aa-proxy/internal/base/testenv"
 )
 
 func TestABadStartNamesItsCause(t *testing.T) {

@@ -13,15 +13,15 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/ledger"
+	"aa-proxy/internal/base/money"
+	"aa-proxy/internal/base/testenv"
+	"aa-proxy/internal/credential/secrets/secretstest"
 	"aa-proxy/internal/llm/llmtest"
-	"aa-proxy/internal/money"
-	"aa-proxy/internal/registry"
-	"aa-proxy/internal/secrets/secretstest"
-	"aa-proxy/internal/store"
-	"aa-proxy/internal/store/storetest"
-	"aa-proxy/internal/testenv"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/ledger"
+	"aa-proxy/internal/state/registry"
+	"aa-proxy/internal/state/store"
+	"aa-proxy/internal/state/store/storetest"
 )
 
 var screenshots = flag.String("screenshots", "", "a folder for pictures of the console")

@@ -18,9 +18,9 @@ import (
 	"testing"
 	"unicode/utf16"
 
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/codec"
-	"aa-proxy/internal/secrets/secretstest"
+	"aa-proxy/internal/credential/secrets/secretstest"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/wire/codec"
 )
 
 func encode(t testing.TB, encoding, text string) string {

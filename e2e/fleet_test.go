@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"aa-proxy/internal/llm/llmtest"
-	"aa-proxy/internal/store/storetest"
+	"aa-proxy/internal/state/store/storetest"
 )
 
 // startReplicas starts two proxies that share nothing but the database.

@@ -11,8 +11,8 @@ import (
 	"sync"
 	"testing"
 
-	"aa-proxy/internal/secrets/secretstest"
-	"aa-proxy/internal/testenv"
+	"aa-proxy/internal/base/testenv"
+	"aa-proxy/internal/credential/secrets/secretstest"
 )
 
 func needNamespaces(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"aa-proxy/internal/secrets/secretstest"
+	"aa-proxy/internal/credential/secrets/secretstest"
 )
 
 const mebibyte = 1 << 20

@@ -9,8 +9,8 @@ import (
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
+	"aa-proxy/internal/credential/secrets/secretstest"
 	"aa-proxy/internal/llm/llmtest"
-	"aa-proxy/internal/secrets/secretstest"
 )
 
 type commandInput struct {

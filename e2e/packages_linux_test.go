@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"aa-proxy/internal/testenv"
+	"aa-proxy/internal/base/testenv"
 )
 
 func TestEveryPackageRunsTheDemo(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 	"syscall"
 	"testing"
 
-	"aa-proxy/internal/audit"
+	"aa-proxy/internal/state/audit"
 )
 
 // A proxy is a running `aa-proxy serve`.

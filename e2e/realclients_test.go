@@ -13,8 +13,8 @@ import (
 	"strings"
 	"testing"
 
-	"aa-proxy/internal/secrets/secretstest"
-	"aa-proxy/internal/testenv"
+	"aa-proxy/internal/base/testenv"
+	"aa-proxy/internal/credential/secrets/secretstest"
 )
 
 func pythonWith(t *testing.T, module string) string {

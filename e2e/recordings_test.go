@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"testing"
 
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/testenv"
+	"aa-proxy/internal/base/testenv"
+	"aa-proxy/internal/state/audit"
 )
 
 type recording struct {

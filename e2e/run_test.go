@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"aa-proxy/internal/testenv"
+	"aa-proxy/internal/base/testenv"
 )
 
 // runScript returns `aa-proxy run` for a shell script.

@@ -11,8 +11,8 @@ import (
 	"github.com/anthropics/anthropic-sdk-go/v2"
 	"github.com/openai/openai-go/v3"
 
-	"aa-proxy/internal/secrets/secretstest"
-	"aa-proxy/internal/testenv"
+	"aa-proxy/internal/base/testenv"
+	"aa-proxy/internal/credential/secrets/secretstest"
 )
 
 // sdkPrompt makes the test binary an agent: Go reads its proxy and CA variables once, so that takes a process.

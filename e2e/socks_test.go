@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"aa-proxy/internal/secrets/secretstest"
-	"aa-proxy/internal/testenv"
+	"aa-proxy/internal/base/testenv"
+	"aa-proxy/internal/credential/secrets/secretstest"
 )
 
 func TestSOCKS5FeedsTheSamePipeline(t *testing.T) {

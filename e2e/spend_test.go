@@ -18,8 +18,8 @@ import (
 	"github.com/openai/openai-go/v3"
 	openaioption "github.com/openai/openai-go/v3/option"
 
+	"aa-proxy/internal/base/money"
 	"aa-proxy/internal/llm/llmtest"
-	"aa-proxy/internal/money"
 )
 
 const (

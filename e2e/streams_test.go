@@ -11,9 +11,9 @@ import (
 
 	"github.com/coder/websocket"
 
+	"aa-proxy/internal/base/money"
+	"aa-proxy/internal/credential/secrets/secretstest"
 	"aa-proxy/internal/llm/llmtest"
-	"aa-proxy/internal/money"
-	"aa-proxy/internal/secrets/secretstest"
 )
 
 // startEchoOrigin sends back each WebSocket or gRPC message as it got it.

@@ -16,10 +16,10 @@ import (
 	"github.com/anthropics/anthropic-sdk-go/v2"
 	"github.com/openai/openai-go/v3"
 
-	"aa-proxy/internal/approval"
+	"aa-proxy/internal/base/testenv"
+	"aa-proxy/internal/credential/secrets/secretstest"
 	"aa-proxy/internal/llm/llmtest"
-	"aa-proxy/internal/secrets/secretstest"
-	"aa-proxy/internal/testenv"
+	"aa-proxy/internal/state/approval"
 )
 
 // toolRules has one tool for each fate.

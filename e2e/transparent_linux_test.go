@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"aa-proxy/internal/secrets/secretstest"
-	"aa-proxy/internal/testenv"
+	"aa-proxy/internal/base/testenv"
+	"aa-proxy/internal/credential/secrets/secretstest"
 )
 
 // A netns is a network namespace that lasts as long as the test.

@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"strings"
 
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/safetext"
+	"aa-proxy/internal/base/safetext"
+	"aa-proxy/internal/state/audit"
 	"aa-proxy/mitm"
 )
 

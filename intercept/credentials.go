@@ -4,11 +4,11 @@ import (
 	"errors"
 	"net/http"
 
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/inject"
-	"aa-proxy/internal/inspect"
-	"aa-proxy/internal/recent"
-	"aa-proxy/internal/secrets"
+	"aa-proxy/internal/base/recent"
+	"aa-proxy/internal/credential/inject"
+	"aa-proxy/internal/credential/inspect"
+	"aa-proxy/internal/credential/secrets"
+	"aa-proxy/internal/state/audit"
 	"aa-proxy/policy"
 )
 

@@ -5,12 +5,12 @@ import (
 	"time"
 
 	"aa-proxy/egress"
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/inspect"
-	"aa-proxy/internal/ledger"
+	"aa-proxy/internal/credential/inspect"
+	"aa-proxy/internal/credential/secrets"
 	"aa-proxy/internal/llm"
-	"aa-proxy/internal/registry"
-	"aa-proxy/internal/secrets"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/ledger"
+	"aa-proxy/internal/state/registry"
 	"aa-proxy/mitm"
 	"aa-proxy/policy"
 )

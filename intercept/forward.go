@@ -11,9 +11,9 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"aa-proxy/internal/inject"
+	"aa-proxy/internal/credential/inject"
 	"aa-proxy/internal/llm"
-	"aa-proxy/internal/wsrelay"
+	"aa-proxy/internal/wire/wsrelay"
 )
 
 // forward sends the request upstream and passes on what comes back.

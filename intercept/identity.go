@@ -6,8 +6,8 @@ import (
 	"net/http"
 	"net/netip"
 
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/registry"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/registry"
 	"aa-proxy/mitm"
 )
 

@@ -4,8 +4,8 @@ import (
 	"net/http"
 	"strings"
 
-	"aa-proxy/internal/audit"
 	"aa-proxy/internal/llm"
+	"aa-proxy/internal/state/audit"
 	"aa-proxy/policy"
 )
 

@@ -4,7 +4,7 @@ import (
 	"io"
 	"net/http"
 
-	"aa-proxy/internal/codec"
+	"aa-proxy/internal/wire/codec"
 )
 
 // passModelReply meters an LLM response and judges its tool calls. However it ends, the call is settled.

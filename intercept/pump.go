@@ -4,7 +4,7 @@ import (
 	"io"
 	"sync"
 
-	"aa-proxy/internal/codec"
+	"aa-proxy/internal/wire/codec"
 )
 
 // An event stream spends its life waiting, so it holds a small buffer. A download earns a large one.

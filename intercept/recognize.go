@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"strings"
 
-	"aa-proxy/internal/inspect"
-	"aa-proxy/internal/jsonwalk"
+	"aa-proxy/internal/credential/inspect"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 // parsedBody returns the body for a parser. One that cannot be JSON is known by

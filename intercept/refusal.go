@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"aa-proxy/egress"
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/inspect"
+	"aa-proxy/internal/credential/inspect"
+	"aa-proxy/internal/state/audit"
 	"aa-proxy/policy"
 )
 

@@ -6,9 +6,9 @@ import (
 	"net/http"
 	"strings"
 
-	"aa-proxy/internal/codec"
 	"aa-proxy/internal/llm"
 	"aa-proxy/internal/mcp"
+	"aa-proxy/internal/wire/codec"
 )
 
 // respond passes a response to the client as it comes, through whatever must read it.

@@ -10,11 +10,11 @@ import (
 	"strings"
 	"sync"
 
-	"aa-proxy/internal/inject"
-	"aa-proxy/internal/inspect"
-	"aa-proxy/internal/jsonwalk"
+	"aa-proxy/internal/credential/inject"
+	"aa-proxy/internal/credential/inspect"
 	"aa-proxy/internal/llm"
-	"aa-proxy/internal/wsrelay"
+	"aa-proxy/internal/wire/jsonwalk"
+	"aa-proxy/internal/wire/wsrelay"
 	"aa-proxy/mitm"
 )
 

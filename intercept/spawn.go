@@ -7,7 +7,7 @@ import (
 	"io"
 	"net/http"
 
-	"aa-proxy/internal/registry"
+	"aa-proxy/internal/state/registry"
 	"aa-proxy/mitm"
 	"aa-proxy/policy"
 )

@@ -5,9 +5,9 @@ import (
 	"net/http"
 	"time"
 
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/ledger"
 	"aa-proxy/internal/llm"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/ledger"
 	"aa-proxy/policy"
 )
 

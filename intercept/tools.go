@@ -7,10 +7,10 @@ import (
 	"strings"
 	"time"
 
-	"aa-proxy/internal/approval"
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/inspect"
-	"aa-proxy/internal/secrets"
+	"aa-proxy/internal/credential/inspect"
+	"aa-proxy/internal/credential/secrets"
+	"aa-proxy/internal/state/approval"
+	"aa-proxy/internal/state/audit"
 	"aa-proxy/policy"
 )
 

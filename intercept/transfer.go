@@ -5,10 +5,10 @@ import (
 	"errors"
 	"net/http"
 
-	"aa-proxy/internal/inspect"
+	"aa-proxy/internal/credential/inspect"
+	"aa-proxy/internal/credential/secrets"
 	"aa-proxy/internal/llm"
 	"aa-proxy/internal/mcp"
-	"aa-proxy/internal/secrets"
 	"aa-proxy/mitm"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"aa-proxy/internal/expr"
-	"aa-proxy/internal/money"
+	"aa-proxy/internal/base/money"
+	"aa-proxy/internal/rules/expr"
 )
 
 // An Agent is who acts. The zero Agent is an anonymous caller, to whom only

@@ -4,9 +4,9 @@ import (
 	"strings"
 	"time"
 
-	"aa-proxy/internal/expr"
-	"aa-proxy/internal/money"
-	"aa-proxy/internal/yamlfile"
+	"aa-proxy/internal/base/money"
+	"aa-proxy/internal/files/yamlfile"
+	"aa-proxy/internal/rules/expr"
 )
 
 // A budget is a document's caps, monthly before daily, with no spender named yet.

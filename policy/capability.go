@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"aa-proxy/internal/suggest"
-	"aa-proxy/internal/yamlfile"
+	"aa-proxy/internal/base/suggest"
+	"aa-proxy/internal/files/yamlfile"
 )
 
 // A capabilitySet has one bit for each of plainCapabilities.

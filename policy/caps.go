@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"aa-proxy/internal/money"
+	"aa-proxy/internal/base/money"
 )
 
 // A Tier is whose spend a cap counts.

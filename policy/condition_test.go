@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"aa-proxy/internal/money"
+	"aa-proxy/internal/base/money"
 	"aa-proxy/policy"
 )
 

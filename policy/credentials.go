@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"aa-proxy/internal/yamlfile"
+	"aa-proxy/internal/files/yamlfile"
 )
 
 // A CredentialAction is what happens to a request that holds a credential.

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"aa-proxy/egress"
-	"aa-proxy/internal/expr"
-	"aa-proxy/internal/suggest"
-	"aa-proxy/internal/yamlfile"
+	"aa-proxy/internal/base/suggest"
+	"aa-proxy/internal/files/yamlfile"
+	"aa-proxy/internal/rules/expr"
 )
 
 // A document is one validated policy document.

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"aa-proxy/egress"
-	"aa-proxy/internal/toolargs"
+	"aa-proxy/internal/rules/toolargs"
 )
 
 // An evaluation is one action on its way through the stages.

@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"aa-proxy/internal/yamlfile"
+	"aa-proxy/internal/files/yamlfile"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"sync"
 
-	"aa-proxy/internal/yamlfile"
+	"aa-proxy/internal/files/yamlfile"
 )
 
 // A Problem is an error or a warning, with its file, line and field.

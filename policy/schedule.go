@@ -7,7 +7,7 @@ import (
 	"time"
 	_ "time/tzdata" // zones must work in a container that has no zone files
 
-	"aa-proxy/internal/yamlfile"
+	"aa-proxy/internal/files/yamlfile"
 )
 
 // activeHours is the span [start, end) of each day, in minutes from midnight.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"aa-proxy/internal/toolargs"
+	"aa-proxy/internal/rules/toolargs"
 )
 
 const (

@@ -3,9 +3,9 @@ package policy
 import (
 	"errors"
 
-	"aa-proxy/internal/expr"
-	"aa-proxy/internal/money"
-	"aa-proxy/internal/toolargs"
+	"aa-proxy/internal/base/money"
+	"aa-proxy/internal/rules/expr"
+	"aa-proxy/internal/rules/toolargs"
 )
 
 var errArgsUnknown = errors.New("the arguments are computed at run time, or too large to read")

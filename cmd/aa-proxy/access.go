@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"aa-proxy/internal/access"
-	"aa-proxy/internal/listing"
-	"aa-proxy/internal/store"
+	"aa-proxy/internal/base/listing"
+	"aa-proxy/internal/state/access"
+	"aa-proxy/internal/state/store"
 )
 
 func accessCommand() *cobra.Command {

@@ -7,10 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/listing"
-	"aa-proxy/internal/registry"
-	"aa-proxy/internal/store"
+	"aa-proxy/internal/base/listing"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/registry"
+	"aa-proxy/internal/state/store"
 )
 
 func agentCommand() *cobra.Command {

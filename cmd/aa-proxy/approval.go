@@ -7,12 +7,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"aa-proxy/internal/approval"
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/listing"
-	"aa-proxy/internal/ratelimit"
-	"aa-proxy/internal/safetext"
-	"aa-proxy/internal/store"
+	"aa-proxy/internal/base/listing"
+	"aa-proxy/internal/base/safetext"
+	"aa-proxy/internal/state/approval"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/ratelimit"
+	"aa-proxy/internal/state/store"
 )
 
 func approvalCommand() *cobra.Command {

@@ -5,12 +5,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/ledger"
-	"aa-proxy/internal/listing"
-	"aa-proxy/internal/money"
-	"aa-proxy/internal/registry"
-	"aa-proxy/internal/store"
+	"aa-proxy/internal/base/listing"
+	"aa-proxy/internal/base/money"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/ledger"
+	"aa-proxy/internal/state/registry"
+	"aa-proxy/internal/state/store"
 	"aa-proxy/policy"
 )
 

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"aa-proxy/certs"
-	"aa-proxy/internal/clientenv"
-	"aa-proxy/internal/statedir"
+	"aa-proxy/internal/cli/run"
+	"aa-proxy/internal/files/statedir"
 )
 
 // caFlags choose an operator's own CA.
@@ -79,5 +79,5 @@ For a whole machine or image. Whoever holds the CA's key can then pose as any si
   Windows                 certutil -addstore -user Root "%[5]s"
   Chromium on Linux       certutil -d sql:$HOME/.pki/nssdb -A -t C,, -n aa-proxy -i %[4]s
   Java                    keytool -importcert -cacerts -alias aa-proxy -file %[4]s
-`, cert.Subject.CommonName, cert.NotAfter.Format(time.DateOnly), sha256.Sum256(cert.Raw), clientenv.Quote(ca.Path()), ca.Path())
+`, cert.Subject.CommonName, cert.NotAfter.Format(time.DateOnly), sha256.Sum256(cert.Raw), run.Quote(ca.Path()), ca.Path())
 }

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"aa-proxy/internal/demo"
+	"aa-proxy/internal/cli/demo"
 )
 
 func demoCommand() *cobra.Command {

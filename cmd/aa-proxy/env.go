@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"aa-proxy/internal/clientenv"
+	"aa-proxy/internal/cli/run"
 )
 
 const defaultListen = "127.0.0.1:8899"
@@ -16,7 +16,7 @@ const defaultListen = "127.0.0.1:8899"
 func envCommand() *cobra.Command {
 	var stateDir, listen, username, token string
 	var caFlags caFlags
-	shell := clientenv.POSIX
+	shell := run.POSIX
 	cmd := &cobra.Command{
 		Use:     "env",
 		Short:   "Print the variables that send an agent through the proxy",
@@ -34,12 +34,12 @@ func envCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			trust, err := clientenv.WriteTrust(dir, ca.PEM())
+			trust, err := run.WriteTrust(dir, ca.PEM())
 			if err != nil {
 				return err
 			}
 			var script strings.Builder
-			for _, v := range clientenv.Vars(proxy, trust) {
+			for _, v := range run.Vars(proxy, trust) {
 				script.WriteString(shell.Line(v) + "\n")
 			}
 			_, err = fmt.Fprint(cmd.OutOrStdout(), script.String())
@@ -52,8 +52,8 @@ func envCommand() *cobra.Command {
 	cmd.Flags().StringVar(&username, "username", "", "the agent's username, from \"agent add\"")
 	cmd.Flags().StringVar(&token, "token", "", "the agent's token")
 	cmd.MarkFlagsRequiredTogether("username", "token")
-	cmd.Flags().Var(parsedFlag(&shell, oneOf(clientenv.Shells)), "shell", "the `syntax`: sh, fish, powershell or docker (default sh)")
-	completeWith(cmd, "shell", clientenv.Shells...)
+	cmd.Flags().Var(parsedFlag(&shell, oneOf(run.Shells)), "shell", "the `syntax`: sh, fish, powershell or docker (default sh)")
+	completeWith(cmd, "shell", run.Shells...)
 	return cmd
 }
 

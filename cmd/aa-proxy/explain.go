@@ -14,13 +14,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"aa-proxy/egress"
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/ledger"
-	"aa-proxy/internal/listing"
-	"aa-proxy/internal/ratelimit"
-	"aa-proxy/internal/registry"
-	"aa-proxy/internal/safetext"
-	"aa-proxy/internal/store"
+	"aa-proxy/internal/base/listing"
+	"aa-proxy/internal/base/safetext"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/ledger"
+	"aa-proxy/internal/state/ratelimit"
+	"aa-proxy/internal/state/registry"
+	"aa-proxy/internal/state/store"
 	"aa-proxy/policy"
 )
 

@@ -10,11 +10,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"aa-proxy/internal/access"
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/listing"
-	"aa-proxy/internal/progress"
-	"aa-proxy/internal/store"
+	"aa-proxy/internal/base/listing"
+	"aa-proxy/internal/cli/progress"
+	"aa-proxy/internal/state/access"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/store"
 )
 
 func auditExportCommand() *cobra.Command {

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"aa-proxy/internal/listing"
+	"aa-proxy/internal/base/listing"
 )
 
 // listFlags are the flags of every command that lists.

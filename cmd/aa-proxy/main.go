@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"aa-proxy/internal/child"
+	"aa-proxy/internal/cli/run"
 )
 
 // version is set by the linker in release builds.
@@ -28,7 +28,7 @@ type exitCode int
 func (c exitCode) Error() string { return fmt.Sprint("exit status ", int(c)) }
 
 func main() {
-	child.ActAsInit()
+	run.ActAsInit()
 	root := &cobra.Command{
 		Use:           "aa-proxy",
 		Short:         "An egress proxy for AI agents: it decrypts, enforces a policy, and records every decision",

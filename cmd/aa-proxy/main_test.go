@@ -6,7 +6,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"aa-proxy/internal/testenv"
+	"aa-proxy/internal/base/testenv"
 )
 
 func TestMain(m *testing.M) {

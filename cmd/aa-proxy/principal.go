@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"aa-proxy/internal/access"
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/listing"
-	"aa-proxy/internal/store"
+	"aa-proxy/internal/base/listing"
+	"aa-proxy/internal/state/access"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/store"
 )
 
 func principalCommand() *cobra.Command {

@@ -16,12 +16,12 @@ import (
 
 	"aa-proxy/egress"
 	"aa-proxy/intercept"
+	"aa-proxy/internal/credential/inject"
 	"aa-proxy/internal/daemon"
-	"aa-proxy/internal/inject"
-	"aa-proxy/internal/logging"
-	"aa-proxy/internal/pemfile"
-	"aa-proxy/internal/store"
-	"aa-proxy/internal/yamlfile"
+	"aa-proxy/internal/daemon/logging"
+	"aa-proxy/internal/files/pemfile"
+	"aa-proxy/internal/files/yamlfile"
+	"aa-proxy/internal/state/store"
 )
 
 // proxyFlags are what serve and run have in common.

@@ -7,11 +7,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/listing"
-	"aa-proxy/internal/registry"
-	"aa-proxy/internal/replay"
-	"aa-proxy/internal/store"
+	"aa-proxy/internal/base/listing"
+	"aa-proxy/internal/cli/replay"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/registry"
+	"aa-proxy/internal/state/store"
 )
 
 var changeColumns = []listing.Column[replay.Change]{

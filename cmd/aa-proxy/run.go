@@ -16,11 +16,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"aa-proxy/internal/child"
-	"aa-proxy/internal/clientenv"
+	"aa-proxy/internal/cli/run"
+	"aa-proxy/internal/credential/secrets"
 	"aa-proxy/internal/daemon"
-	"aa-proxy/internal/secrets"
-	"aa-proxy/internal/summary"
 )
 
 const (
@@ -61,7 +59,7 @@ func (f *runFlags) run(cmd *cobra.Command, argv []string) error {
 		return err
 	}
 	defer opts.Log.Flush()
-	tally := &summary.Tally{BuiltInPolicy: opts.PolicyPath == ""}
+	tally := &run.Tally{BuiltInPolicy: opts.PolicyPath == ""}
 	opts.Observer, opts.Log.Logger = tally.Observe, opts.Log.Hook(tally)
 	opts.Sole, opts.FixedPolicy = &daemon.Sole{Agent: f.agent}, f.isolate
 	opts.Secrets.Known = secrets.FromEnvironment(os.Environ())
@@ -80,7 +78,7 @@ func (f *runFlags) run(cmd *cobra.Command, argv []string) error {
 	ctx, cancel := context.WithTimeout(cmd.Context(), afterExit)
 	defer cancel()
 	if err = errors.Join(err, proxy.Stop(ctx)); err != nil {
-		if failure, ok := errors.AsType[*child.StartError](err); ok {
+		if failure, ok := errors.AsType[*run.StartError](err); ok {
 			cmd.PrintErrln("aa-proxy:", err)
 			return exitCode(failure.Code)
 		}
@@ -94,7 +92,7 @@ func (f *runFlags) run(cmd *cobra.Command, argv []string) error {
 	return exitCode(exit.Code)
 }
 
-func (f *runFlags) runBehind(cmd *cobra.Command, proxy *daemon.Daemon, opts daemon.Options, argv []string) (exit child.Exit, err error) {
+func (f *runFlags) runBehind(cmd *cobra.Command, proxy *daemon.Daemon, opts daemon.Options, argv []string) (exit run.Exit, err error) {
 	trustDir := opts.Store.Dir
 	if f.isolate { // the state folder will be hidden
 		if trustDir, err = os.MkdirTemp("", "aa-proxy-trust-"); err != nil {
@@ -102,7 +100,7 @@ func (f *runFlags) runBehind(cmd *cobra.Command, proxy *daemon.Daemon, opts daem
 		}
 		defer os.RemoveAll(trustDir)
 	}
-	trust, err := clientenv.WriteTrust(trustDir, opts.CA.PEM())
+	trust, err := run.WriteTrust(trustDir, opts.CA.PEM())
 	if err != nil {
 		return exit, err
 	}
@@ -111,19 +109,19 @@ func (f *runFlags) runBehind(cmd *cobra.Command, proxy *daemon.Daemon, opts daem
 		if opts.Sole.Token != "" {
 			proxyURL.User = url.UserPassword("run", opts.Sole.Token)
 		}
-		return clientenv.Apply(proxy.Environ(withoutOwnSettings(os.Environ())), clientenv.Vars(proxyURL, trust))
+		return run.Apply(proxy.Environ(withoutOwnSettings(os.Environ())), run.Vars(proxyURL, trust))
 	}
 
-	var process *child.Process
+	var process *run.Process
 	var listener net.Listener
 	if f.isolate {
 		var hidden []string
 		if hidden, err = f.secretPaths(cmd, opts); err == nil {
-			process, listener, err = child.StartIsolated(argv, environ(fmt.Sprint("127.0.0.1:", isolatedPort)), hidden, isolatedPort)
+			process, listener, err = run.StartIsolated(argv, environ(fmt.Sprint("127.0.0.1:", isolatedPort)), hidden, isolatedPort)
 		}
 	} else if listener, err = net.Listen("tcp", "127.0.0.1:0"); err == nil {
 		proxy.Protect(listener)
-		process, err = child.Start(argv, environ(listener.Addr().String()))
+		process, err = run.Start(argv, environ(listener.Addr().String()))
 	}
 	if err != nil {
 		return exit, err
@@ -146,7 +144,7 @@ func (f *runFlags) secretPaths(cmd *cobra.Command, opts daemon.Options) ([]strin
 		if binding.File == "" {
 			continue
 		}
-		folders, err := child.FoldersToHide(binding.File)
+		folders, err := run.FoldersToHide(binding.File)
 		if err != nil {
 			return nil, err
 		}

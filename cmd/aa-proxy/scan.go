@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"aa-proxy/internal/safetext"
-	"aa-proxy/internal/secrets"
+	"aa-proxy/internal/base/safetext"
+	"aa-proxy/internal/credential/secrets"
 	"aa-proxy/policy"
 )
 

@@ -9,13 +9,13 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"aa-proxy/internal/approval"
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/ledger"
-	"aa-proxy/internal/money"
-	"aa-proxy/internal/ratelimit"
-	"aa-proxy/internal/registry"
-	"aa-proxy/internal/store"
+	"aa-proxy/internal/base/money"
+	"aa-proxy/internal/state/approval"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/ledger"
+	"aa-proxy/internal/state/ratelimit"
+	"aa-proxy/internal/state/registry"
+	"aa-proxy/internal/state/store"
 	"aa-proxy/policy"
 )
 

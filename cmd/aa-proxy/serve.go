@@ -14,9 +14,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/clientenv"
+	"aa-proxy/internal/cli/run"
 	"aa-proxy/internal/daemon"
+	"aa-proxy/internal/state/audit"
 )
 
 func proxyCommands() []*cobra.Command {
@@ -95,7 +95,7 @@ func (f *serveFlags) serve(cmd *cobra.Command) error {
 	}
 	defer opts.Log.Flush()
 	if f.trustDir != "" {
-		if _, err := clientenv.WriteTrust(f.trustDir, opts.CA.PEM()); err != nil {
+		if _, err := run.WriteTrust(f.trustDir, opts.CA.PEM()); err != nil {
 			return err
 		}
 	}

@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"aa-proxy/internal/suggest"
-	"aa-proxy/internal/yamlfile"
+	"aa-proxy/internal/base/suggest"
+	"aa-proxy/internal/files/yamlfile"
 )
 
 // configSections are the keys of the config file that no flag can express.

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"aa-proxy/internal/statedir"
-	"aa-proxy/internal/store"
+	"aa-proxy/internal/files/statedir"
+	"aa-proxy/internal/state/store"
 )
 
 // stateFlags are the flags of every command that reads or changes state.

@@ -11,10 +11,10 @@ import (
 	"github.com/santhosh-tekuri/jsonschema/v6"
 	"gopkg.in/yaml.v3"
 
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/money"
-	"aa-proxy/internal/store"
-	"aa-proxy/internal/store/storetest"
+	"aa-proxy/internal/base/money"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/store"
+	"aa-proxy/internal/state/store/storetest"
 )
 
 // walk tries every route that reads rows, aimed at hidden rows in each way that the route allows.

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"net/http"
 
-	"aa-proxy/internal/registry"
+	"aa-proxy/internal/state/registry"
 )
 
 func (c *call) visibleAgents() ([]*registry.Agent, error) {

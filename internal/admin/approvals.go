@@ -3,7 +3,7 @@ package admin
 import (
 	"cmp"
 
-	"aa-proxy/internal/approval"
+	"aa-proxy/internal/state/approval"
 )
 
 type shownApproval struct {

@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"time"
 
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/ledger"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/ledger"
 )
 
 const (

@@ -11,10 +11,10 @@ import (
 	"regexp"
 	"strings"
 
-	"aa-proxy/internal/access"
-	"aa-proxy/internal/approval"
-	"aa-proxy/internal/registry"
-	"aa-proxy/internal/safetext"
+	"aa-proxy/internal/base/safetext"
+	"aa-proxy/internal/state/access"
+	"aa-proxy/internal/state/approval"
+	"aa-proxy/internal/state/registry"
 )
 
 const viewAsHeader = "X-View-As-Principal"

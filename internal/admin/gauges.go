@@ -6,7 +6,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"aa-proxy/internal/store"
+	"aa-proxy/internal/state/store"
 )
 
 var (

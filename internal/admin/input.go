@@ -14,9 +14,9 @@ import (
 	"strings"
 	"time"
 
-	"aa-proxy/internal/registry"
-	"aa-proxy/internal/safetext"
-	"aa-proxy/internal/suggest"
+	"aa-proxy/internal/base/safetext"
+	"aa-proxy/internal/base/suggest"
+	"aa-proxy/internal/state/registry"
 )
 
 const (

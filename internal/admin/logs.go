@@ -7,9 +7,9 @@ import (
 	"net/http"
 	"time"
 
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/listing"
-	"aa-proxy/internal/safetext"
+	"aa-proxy/internal/base/listing"
+	"aa-proxy/internal/base/safetext"
+	"aa-proxy/internal/state/audit"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/money"
+	"aa-proxy/internal/base/money"
+	"aa-proxy/internal/state/audit"
 )
 
 // Past maxSeries label sets, a metric counts new ones under otherLabel.

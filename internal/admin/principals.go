@@ -1,6 +1,6 @@
 package admin
 
-import "aa-proxy/internal/access"
+import "aa-proxy/internal/state/access"
 
 type identity struct {
 	*access.Principal

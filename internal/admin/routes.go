@@ -1,6 +1,6 @@
 package admin
 
-import "aa-proxy/internal/access"
+import "aa-proxy/internal/state/access"
 
 // A rank is who may use a route.
 type rank int

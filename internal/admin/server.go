@@ -10,13 +10,12 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"github.com/rs/zerolog"
 
-	"aa-proxy/internal/access"
-	"aa-proxy/internal/approval"
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/console"
-	"aa-proxy/internal/ledger"
-	"aa-proxy/internal/registry"
-	"aa-proxy/internal/store"
+	"aa-proxy/internal/state/access"
+	"aa-proxy/internal/state/approval"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/ledger"
+	"aa-proxy/internal/state/registry"
+	"aa-proxy/internal/state/store"
 )
 
 // Config is what the admin port works with. Every pointer is required.
@@ -55,7 +54,7 @@ func New(config Config) http.Handler {
 	for _, r := range routes {
 		mux.HandleFunc(r.pattern, func(w http.ResponseWriter, request *http.Request) { s.serve(r, w, request) })
 	}
-	console.Register(mux)
+	registerConsole(mux)
 	// No cookie is ever set, so another site has nothing to ride on. This is a second line.
 	guarded := http.NewCrossOriginProtection().Handler(mux)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"slices"
 
-	"aa-proxy/internal/registry"
+	"aa-proxy/internal/state/registry"
 )
 
 type team struct {

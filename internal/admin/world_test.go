@@ -13,15 +13,15 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"aa-proxy/internal/access"
-	"aa-proxy/internal/approval"
-	"aa-proxy/internal/audit"
-	"aa-proxy/internal/ledger"
-	"aa-proxy/internal/money"
-	"aa-proxy/internal/ratelimit"
-	"aa-proxy/internal/registry"
-	"aa-proxy/internal/store"
-	"aa-proxy/internal/store/storetest"
+	"aa-proxy/internal/base/money"
+	"aa-proxy/internal/state/access"
+	"aa-proxy/internal/state/approval"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/ledger"
+	"aa-proxy/internal/state/ratelimit"
+	"aa-proxy/internal/state/registry"
+	"aa-proxy/internal/state/store"
+	"aa-proxy/internal/state/store/storetest"
 	"aa-proxy/policy"
 )
 

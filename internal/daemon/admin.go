@@ -9,9 +9,9 @@ import (
 	"strings"
 	"time"
 
-	"aa-proxy/internal/access"
 	"aa-proxy/internal/admin"
-	"aa-proxy/internal/statedir"
+	"aa-proxy/internal/files/statedir"
+	"aa-proxy/internal/state/access"
 )
 
 const minAdminToken = 16

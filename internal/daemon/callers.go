@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"aa-proxy/intercept"
-	"aa-proxy/internal/registry"
+	"aa-proxy/internal/state/registry"
 )
 
 // resolveCallers turns the agents that the options name into ids, which a rename leaves alone.

@@ -8,7 +8,7 @@ import (
 	"runtime/metrics"
 	"time"
 
-	"aa-proxy/internal/periodic"
+	"aa-proxy/internal/base/periodic"
 )
 
 const (

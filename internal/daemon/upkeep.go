@@ -5,8 +5,8 @@ import (
 	"errors"
 	"time"
 
-	"aa-proxy/internal/access"
-	"aa-proxy/internal/periodic"
+	"aa-proxy/internal/base/periodic"
+	"aa-proxy/internal/state/access"
 )
 
 const summariseEvery = time.Second

@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"strings"
 
-	"aa-proxy/internal/jsonwalk"
-	"aa-proxy/internal/prices"
+	"aa-proxy/internal/llm/prices"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 // Bill is what a call used.

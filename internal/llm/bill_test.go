@@ -10,10 +10,10 @@ import (
 	"strings"
 	"testing"
 
-	"aa-proxy/internal/eventstream"
 	"aa-proxy/internal/llm"
 	"aa-proxy/internal/llm/llmtest"
-	"aa-proxy/internal/prices"
+	"aa-proxy/internal/llm/prices"
+	"aa-proxy/internal/wire/eventstream"
 )
 
 type usage = prices.Usage

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"strconv"
 
-	"aa-proxy/internal/jsonwalk"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 // blocks follows tool calls in the dialects whose message is a list of numbered

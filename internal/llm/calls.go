@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"aa-proxy/internal/codemode"
-	"aa-proxy/internal/jsonwalk"
+	"aa-proxy/internal/llm/codemode"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 // ToolCall is a call that a model asks its client to make.

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"cmp"
 
-	"aa-proxy/internal/prices"
+	"aa-proxy/internal/llm/prices"
 )
 
 // All of these are in tokens.

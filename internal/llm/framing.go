@@ -8,9 +8,9 @@ import (
 	"fmt"
 	"strings"
 
-	"aa-proxy/internal/eventstream"
-	"aa-proxy/internal/jsonwalk"
-	"aa-proxy/internal/sse"
+	"aa-proxy/internal/wire/eventstream"
+	"aa-proxy/internal/wire/jsonwalk"
+	"aa-proxy/internal/wire/sse"
 )
 
 // frame is a piece of a response: an event, a whole body, or filler with no data.

@@ -6,8 +6,8 @@ import (
 	"net/http"
 	"time"
 
-	"aa-proxy/internal/jsonwalk"
-	"aa-proxy/internal/keepalive"
+	"aa-proxy/internal/wire/jsonwalk"
+	"aa-proxy/internal/wire/sse"
 )
 
 // outlet is the way to the client: an HTTP body or a WebSocket.
@@ -46,7 +46,7 @@ type heldFrame struct {
 
 func (g *gate) init(r *Request, tools Tools, to outlet) {
 	g.request, g.tools, g.to = r, tools, to
-	g.tools.KeepAlive = cmp.Or(tools.KeepAlive, keepalive.Interval)
+	g.tools.KeepAlive = cmp.Or(tools.KeepAlive, sse.KeepAliveInterval)
 	g.rewrites = tools.Judge != nil || r.askedUsage
 	g.reader = r.dialect.newReader(&g.turn)
 }
@@ -149,7 +149,7 @@ func (g *gate) judgeWholeCalls() {
 		switch {
 		case g.tools.Judge != nil:
 			if g.to.flush(); g.stopped == nil {
-				keepalive.While(g.tools.KeepAlive, g.beat, func() { c.judge(g.tools.Judge) })
+				sse.KeepAlive(g.tools.KeepAlive, g.beat, func() { c.judge(g.tools.Judge) })
 			}
 		case g.tools.Observe != nil:
 			for _, action := range c.actions() {

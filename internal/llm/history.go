@@ -4,7 +4,7 @@ import (
 	"regexp"
 	"strings"
 
-	"aa-proxy/internal/jsonwalk"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 // ToolResult is what a tool returned, on its way to the model.

@@ -12,7 +12,7 @@
 // a Bill. A Socket does the same for the Responses WebSocket.
 package llm
 
-import "aa-proxy/internal/jsonwalk"
+import "aa-proxy/internal/wire/jsonwalk"
 
 type value = jsonwalk.Value
 

@@ -1,7 +1,7 @@
 package llm
 
 import (
-	"aa-proxy/internal/recent"
+	"aa-proxy/internal/base/recent"
 )
 
 // Memory carries over what later turns need to know: the results that refused

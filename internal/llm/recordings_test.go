@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
+	"aa-proxy/internal/base/testenv"
 	"aa-proxy/internal/llm"
-	"aa-proxy/internal/prices"
-	"aa-proxy/internal/testenv"
+	"aa-proxy/internal/llm/prices"
 )
 
 type exchange struct {

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"net/http"
 
-	"aa-proxy/internal/jsonwalk"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 // vendor decides the shape of errors, which does not follow the dialect:

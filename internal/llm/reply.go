@@ -7,7 +7,7 @@ import (
 	"io"
 	"net/http"
 
-	"aa-proxy/internal/jsonwalk"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 // maxHeld bounds a whole response, one event, and the events that wait for a verdict.

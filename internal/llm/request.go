@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"aa-proxy/internal/jsonwalk"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 // Request is an LLM call. It is not safe for concurrent use.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"sync"
 
-	"aa-proxy/internal/jsonwalk"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 // maxOpenCalls bounds the calls on one socket that await their end.

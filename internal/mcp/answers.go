@@ -3,7 +3,7 @@ package mcp
 import (
 	"fmt"
 
-	"aa-proxy/internal/jsonwalk"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 // refusedCode is outside the range that JSON-RPC reserves.

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"sync"
 
-	"aa-proxy/internal/sse"
+	"aa-proxy/internal/wire/sse"
 )
 
 // client is the response to one request. A legacy POST also writes to the

@@ -8,8 +8,8 @@ import (
 	"net/url"
 	"strings"
 
-	"aa-proxy/internal/keepalive"
-	"aa-proxy/internal/recent"
+	"aa-proxy/internal/base/recent"
+	"aa-proxy/internal/wire/sse"
 )
 
 // Exchange is one HTTP request that involves MCP tools, and the ResponseWriter
@@ -95,7 +95,7 @@ func (x *Exchange) judgeCall(r *request, judge func(Call) error) {
 		_, r.call.Repeat = x.sessions.calls.repeatable.Take(x.repeatKey(*r.call, state))
 	}
 	var reason error
-	keepalive.While(x.sessions.KeepAlive, x.beat, func() { reason = judge(*r.call) })
+	sse.KeepAlive(x.sessions.KeepAlive, x.beat, func() { reason = judge(*r.call) })
 	if reason != nil {
 		r.refusal = fmt.Sprintf("[aa-proxy] The call to the tool %q was refused and did not run: %v", r.call.Name, reason)
 		r.message.Remove()

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"strings"
 
-	"aa-proxy/internal/jsonwalk"
-	"aa-proxy/internal/keepalive"
+	"aa-proxy/internal/wire/jsonwalk"
+	"aa-proxy/internal/wire/sse"
 )
 
 // filter applies the rules to a message or batch from the server. It goes by
@@ -105,7 +105,7 @@ func (x *Exchange) judgeResult(result value, call *Call) {
 		judged.Call = *call
 	}
 	var reason error
-	keepalive.While(x.sessions.KeepAlive, x.beat, func() { reason = x.rules.Judge(judged) })
+	sse.KeepAlive(x.sessions.KeepAlive, x.beat, func() { reason = x.rules.Judge(judged) })
 	if reason != nil {
 		result.Replace(errorResult(fmt.Sprintf("[aa-proxy] The tool ran, but its result was withheld: %v", reason)))
 	}

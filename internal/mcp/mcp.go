@@ -16,7 +16,7 @@ package mcp
 import (
 	"time"
 
-	"aa-proxy/internal/jsonwalk"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 type value = jsonwalk.Value

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"aa-proxy/internal/jsonwalk"
-	"aa-proxy/internal/sse"
+	"aa-proxy/internal/wire/jsonwalk"
+	"aa-proxy/internal/wire/sse"
 )
 
 const (

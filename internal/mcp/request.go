@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"aa-proxy/internal/jsonwalk"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 const (

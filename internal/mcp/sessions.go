@@ -7,7 +7,7 @@ import (
 	"strings"
 	"sync"
 
-	"aa-proxy/internal/recent"
+	"aa-proxy/internal/base/recent"
 )
 
 const (

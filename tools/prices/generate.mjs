@@ -1,6 +1,6 @@
-// Rebuilds internal/prices/table.txt from the npm package @pydantic/genai-prices.
+// Rebuilds internal/llm/prices/table.txt from the npm package @pydantic/genai-prices.
 // Usage: node tools/prices/generate.mjs [VERSION]
-// The format is described in internal/prices/format.go.
+// The format is described in internal/llm/prices/format.go.
 import { execFileSync } from 'node:child_process'
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
@@ -135,7 +135,7 @@ try {
     `date ${new Date().toISOString().slice(0, 10)}`,
     ...(await waitForUpdate()).flatMap(providerLines),
   ]
-  writeFileSync(new URL('../../internal/prices/table.txt', import.meta.url), `${lines.join('\n')}\n`)
+  writeFileSync(new URL('../../internal/llm/prices/table.txt', import.meta.url), `${lines.join('\n')}\n`)
 } finally {
   rmSync(dir, { recursive: true })
 }

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"aa-proxy/internal/eventstream"
+	"aa-proxy/internal/wire/eventstream"
 )
 
 // API is a provider's wire format.

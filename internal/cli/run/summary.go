@@ -1,0 +1,114 @@
+package run
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/rs/zerolog"
+
+	"aa-proxy/internal/base/money"
+	"aa-proxy/internal/base/safetext"
+	"aa-proxy/internal/state/audit"
+)
+
+const maxNotes = 8
+
+// A Tally counts events, and keeps the first few things that a person should know.
+type Tally struct {
+	BuiltInPolicy bool
+
+	mu                           sync.Mutex
+	forwarded, redacted, blocked int
+	toolCalls                    int
+	spent                        money.USD
+	notes                        []note
+	more                         bool
+}
+
+type note struct {
+	text  string
+	times int
+}
+
+// Observe is an audit.Observer.
+func (t *Tally) Observe(events []*audit.Event) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, e := range events {
+		switch {
+		case e.Verdict == audit.Block:
+			t.blocked++
+			t.note(fmt.Sprintf("blocked %s: %s", cmp.Or(e.Tool, e.Host, "a connection"), withHint(e.Reason, e.Hint)))
+		case e.Type == audit.ToolCallIntercepted:
+			t.toolCalls++
+		case e.Verdict == audit.ForwardRedacted:
+			t.redacted++
+			t.note(fmt.Sprintf("redacted %s for %s", e.Findings[0].Kind, e.Host))
+		case e.Verdict == audit.Forward:
+			t.forwarded++
+			if e.Type == audit.CredentialAlert {
+				t.note(fmt.Sprintf("let %s through to %s", e.Findings[0].Kind, e.Host))
+			}
+		case e.Type == audit.UpstreamFailed:
+			t.note(e.Host + ": " + withHint(e.Reason, e.Hint))
+		case e.Type == audit.SpendRecorded && e.Cost != nil:
+			t.spent = t.spent.Add(*e.Cost)
+		}
+	}
+}
+
+func withHint(reason, hint string) string {
+	if hint == "" {
+		return reason
+	}
+	return reason + " (" + hint + ")"
+}
+
+// Run is a zerolog.Hook that keeps the warnings which nobody would otherwise see.
+func (t *Tally) Run(_ *zerolog.Event, level zerolog.Level, message string) {
+	if level == zerolog.WarnLevel || level == zerolog.ErrorLevel {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		t.note(message)
+	}
+}
+
+func (t *Tally) note(text string) {
+	switch i := slices.IndexFunc(t.notes, func(n note) bool { return n.text == text }); {
+	case i >= 0:
+		t.notes[i].times++
+	case len(t.notes) < maxNotes:
+		t.notes = append(t.notes, note{text, 1})
+	default:
+		t.more = true
+	}
+}
+
+func (t *Tally) String() string {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	var out strings.Builder
+	fmt.Fprintf(&out, "aa-proxy: %d forwarded, %d redacted, %d blocked", t.forwarded, t.redacted, t.blocked)
+	if t.toolCalls > 0 {
+		fmt.Fprintf(&out, "; tool calls allowed: %d", t.toolCalls)
+	}
+	if t.spent > 0 {
+		fmt.Fprintf(&out, "; %s spent", t.spent)
+	}
+	if t.BuiltInPolicy {
+		out.WriteString(" (no --policy, so any public host was allowed)")
+	}
+	for _, n := range t.notes {
+		fmt.Fprintf(&out, "\n  %s", safetext.Line(n.text))
+		if n.times > 1 {
+			fmt.Fprintf(&out, ", %d times", n.times)
+		}
+	}
+	if t.more {
+		out.WriteString("\n  and more: see `aa-proxy audit list`")
+	}
+	return out.String() + "\n"
+}

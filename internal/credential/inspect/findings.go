@@ -1,0 +1,124 @@
+package inspect
+
+import (
+	"slices"
+	"strings"
+
+	"aa-proxy/internal/credential/secrets"
+)
+
+// A Finding is a credential that is not on its way home. No field holds a secret.
+type Finding struct {
+	Kind string
+	// Location is host, method, path, query:NAME, header:NAME, trailer:NAME, body or message.
+	// The last two may go on with a colon and a JSON path, a field's name or a git object.
+	Location    string
+	Fingerprint string
+	// Allow is the setting that would let it through.
+	Allow string
+}
+
+// A Result is what was found in a request or a message.
+type Result struct {
+	Findings []Finding
+	// Unredactable says why the findings cannot be redacted, and is empty if they can.
+	Unredactable string
+}
+
+// Why redaction can be impossible.
+const (
+	inHost          = "a host name cannot be rewritten"
+	inName          = "a method or a header's name cannot be rewritten"
+	inSigned        = "the request is signed"
+	inBinary        = "the body is binary"
+	inBinaryMessage = "the message is binary"
+	inEncoded       = "the secret is inside encoded binary data, or too long to replace"
+	inGitPack       = "a git push cannot be rewritten"
+	inProviders     = "the secret is in a field that the provider signed"
+	inChecksum      = "the body has a checksum that cannot be recomputed"
+)
+
+const maxLocationLen = 200
+
+// An examiner judges matches for one destination and records those that are findings.
+type examiner struct {
+	scanner *secrets.Scanner
+	to      secrets.Destination
+	result  *Result
+}
+
+// A place is where a match lies.
+type place struct {
+	part, name string
+	// authenticates says that the match could be going home.
+	authenticates bool
+	// fixed says why what is here cannot be rewritten.
+	fixed string
+}
+
+func (e examiner) report(m secrets.Match, at place) {
+	if m.Unsafe && at.fixed == "" {
+		at.fixed = inEncoded
+	}
+	if e.result.Unredactable == "" {
+		e.result.Unredactable = at.fixed
+	}
+	if len(e.result.Findings) == maxFindings {
+		return
+	}
+	f := Finding{Kind: m.Kind, Location: at.part, Fingerprint: m.Fingerprint, Allow: "--waive " + m.Fingerprint}
+	if at.name != "" {
+		f.Location += ":" + e.harmless(at.name)
+	}
+	if at.authenticates && e.harmless(e.to.Host) == e.to.Host {
+		f.Allow = "--credential-home " + m.Kind + "=" + e.to.Host
+	}
+	if !slices.Contains(e.result.Findings, f) {
+		e.result.Findings = append(e.result.Findings, f)
+	}
+}
+
+// harmless returns a name from the request with no secret and no control character in it.
+func (e examiner) harmless(name string) string {
+	if len(e.scanName(name)) > 0 {
+		return "*"
+	}
+	name = strings.Map(func(r rune) rune {
+		if r < ' ' || r > '~' {
+			return '?'
+		}
+		return r
+	}, name)
+	return name[:min(len(name), maxLocationLen)]
+}
+
+// HostName inspects a destination's name alone, given also how the client spelt it.
+func HostName(asSent string, to secrets.Destination, scanner *secrets.Scanner) (result Result) {
+	examiner{scanner: scanner, to: to, result: &result}.examineHost(asSent)
+	return result
+}
+
+// examineHost reads the client's spelling too: in lower case, a secret may no longer look like one.
+func (e examiner) examineHost(asSent string) {
+	matches := e.scanName(e.to.Host)
+	if len(matches) == 0 && !strings.HasPrefix(asSent, e.to.Host) {
+		matches = e.scanName(asSent)
+	}
+	for _, m := range matches {
+		e.report(m, place{part: "host", fixed: inHost})
+	}
+}
+
+// scanName scans a name whose letter case may have been changed on the way.
+func (e examiner) scanName(name string) []secrets.Match {
+	const shortestToken = 20
+	matches := e.scanner.ScanString(name, secrets.Text)
+	if len(matches) > 0 || len(name) < shortestToken {
+		return matches
+	}
+	lower := strings.ToLower(name)
+	if strings.Contains(lower, "akia") {
+		return e.scanner.ScanString(strings.ToUpper(name), secrets.Text)
+	}
+	return e.scanner.ScanString(lower, secrets.Text)
+}

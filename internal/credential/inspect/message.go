@@ -1,0 +1,75 @@
+package inspect
+
+import (
+	"bytes"
+	"encoding/json"
+	"io"
+	"strings"
+
+	"aa-proxy/internal/credential/secrets"
+)
+
+// Message inspects one whole message of a WebSocket or an RPC stream. It returns what was
+// found and the redacted message, which is data itself if nothing was.
+func Message(data []byte, binary bool, to secrets.Destination, scanner *secrets.Scanner) (Result, []byte) {
+	var result Result
+	e := examiner{scanner: scanner, to: to, result: &result}
+	format := secrets.Sniff(data)
+	signed := signedFields{source: io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))}
+	isFinding := func(m secrets.Match) bool {
+		at := place{part: "message", name: m.Path, authenticates: signsIn(m.Path)}
+		switch {
+		case at.authenticates && scanner.Home(m, to), m.Kind == secrets.KindCustom && binary && secrets.IsMedia(data):
+			return false
+		case signed.covers(m):
+			if m.Generic() {
+				return false
+			}
+			at.fixed = inProviders
+		}
+		e.report(m, at)
+		return true
+	}
+	redacted := redactMessage(data, format, scanner, isFinding)
+	if len(result.Findings) == 0 {
+		return result, data
+	}
+	if binary && (format != secrets.JSON || !json.Valid(data)) {
+		result.Unredactable = inBinaryMessage
+	}
+	return result, redacted
+}
+
+func redactMessage(data []byte, format secrets.Format, scanner *secrets.Scanner, isFinding func(secrets.Match) bool) []byte {
+	if len(data) > scanAtOnce {
+		// Memory neither fails to read nor to write. The first pass spares a clean message its copy.
+		dirty := false
+		_ = scanner.Stream(io.Discard, bytes.NewReader(data), format, func(m secrets.Match) bool {
+			dirty = dirty || isFinding(m)
+			return false
+		})
+		if !dirty {
+			return data
+		}
+		out := bytes.NewBuffer(make([]byte, 0, len(data)))
+		_ = scanner.Stream(out, bytes.NewReader(data), format, isFinding)
+		return out.Bytes()
+	}
+	var found []secrets.Match
+	for _, m := range scanner.Scan(data, format) {
+		if isFinding(m) {
+			found = append(found, m)
+		}
+	}
+	if found == nil {
+		return data
+	}
+	return secrets.Apply(data, found)
+}
+
+// signsIn reports whether a JSON path is like payload.Authorization. A browser cannot
+// set headers on a WebSocket, so many services take their token in a message.
+func signsIn(path string) bool {
+	const maxDots = 2
+	return strings.Count(path, ".") <= maxDots && !strings.Contains(path, "[") && !strings.Contains(path, "arguments.") && secrets.IsAuthHeader(path)
+}

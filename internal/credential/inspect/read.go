@@ -1,0 +1,177 @@
+package inspect
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+
+	"golang.org/x/sync/semaphore"
+
+	"aa-proxy/internal/wire/codec"
+	"aa-proxy/internal/wire/quota"
+	"aa-proxy/internal/wire/spool"
+)
+
+const (
+	// A body that passes bombSize at over bombRatio bytes for each that was sent is not decoded further.
+	bombSize, bombRatio = MaxParsed, 500
+	peekLen             = 4 << 10
+)
+
+func tooLarge(limit int64) error {
+	return fmt.Errorf("%w: the limit is %d bytes (--max-body)", ErrTooLarge, limit)
+}
+
+// blame keeps an error that is already one of ours, and puts any other down to cause.
+func blame(cause, err error) error {
+	switch {
+	case err == nil, errors.Is(err, ErrTooLarge), errors.Is(err, ErrUnavailable), errors.Is(err, ErrIncomplete):
+		return err
+	case errors.Is(err, spool.ErrDisk), errors.Is(err, quota.ErrBusy):
+		cause = ErrUnavailable
+	}
+	return fmt.Errorf("%w: %w", cause, err)
+}
+
+// A meter counts what is read through it and fails past a limit.
+type meter struct {
+	io.Reader
+	n, limit int64
+	sent     *meter // if set, the encoded bytes that these were decoded from
+}
+
+func (m *meter) Read(p []byte) (int, error) {
+	n, err := m.Reader.Read(p)
+	if m.n += int64(n); m.n > m.limit {
+		return 0, tooLarge(m.limit)
+	}
+	if m.sent != nil && m.n > bombSize && m.n/bombRatio > m.sent.n {
+		return 0, fmt.Errorf("%w: it expands over %d times when decoded", ErrTooLarge, bombRatio)
+	}
+	return n, err
+}
+
+func (q *Request) contentEncoding() string { return strings.Join(q.in.Header["Content-Encoding"], ",") }
+
+// readBody fills wire and decoded, unless there is no body.
+func (q *Request) readBody() error {
+	r, limit := q.in, q.inspector.maxBody
+	if r.Body == nil || r.Body == http.NoBody {
+		return nil
+	}
+	if r.ContentLength > limit {
+		return tooLarge(limit)
+	}
+	q.wire = q.newBuffer()
+	if err := q.wire.Fill(&meter{Reader: r.Body, limit: limit}, r.ContentLength); err != nil {
+		if errors.Is(err, ErrTooLarge) || errors.Is(err, spool.ErrDisk) {
+			return blame(ErrIncomplete, err)
+		}
+		return ErrIncomplete // net/http quotes a malformed trailer in its error
+	}
+	if q.decoded = q.wire; q.wire.Len() == 0 || codec.IsIdentity(q.contentEncoding()) {
+		return nil
+	}
+	q.decoded = q.newBuffer()
+	return q.work(q.wire.Len(), func() error {
+		sent := &meter{Reader: q.wire.Reader(), limit: limit}
+		decoder, err := codec.NewReader(q.contentEncoding(), sent)
+		if err != nil {
+			return blame(ErrUnreadable, err)
+		}
+		defer decoder.Close()
+		return blame(ErrUnreadable, q.decoded.Fill(&meter{Reader: decoder, limit: limit, sent: sent}, 0))
+	})
+}
+
+// work runs a job on size bytes when its turn comes.
+func (q *Request) work(size int64, job func() error) error {
+	const largestQuickJob = 4 << 20
+	if size <= largestQuickJob {
+		return q.inTurn(q.inspector.quickJobs, job)
+	}
+	return q.inTurn(q.inspector.slowJobs, job)
+}
+
+func (q *Request) inTurn(lane *semaphore.Weighted, job func() error) error {
+	if err := lane.Acquire(q.in.Context(), 1); err != nil {
+		return blame(ErrIncomplete, err)
+	}
+	defer lane.Release(1)
+	return job()
+}
+
+// Size returns the length of the decoded body.
+func (q *Request) Size() int64 {
+	if q.decoded == nil {
+		return 0
+	}
+	return q.decoded.Len()
+}
+
+// Peek returns up to the first 4 KiB of the decoded body, however large it is.
+func (q *Request) Peek() []byte { return sample(q.decoded, 0, peekLen) }
+
+// sample returns up to n bytes from an offset on. A failure of the disk is left for the full read to report.
+func sample(b *spool.Buffer, offset, n int64) []byte {
+	if b == nil {
+		return nil
+	}
+	n = min(n, b.Len()-offset)
+	if held, ok := b.Bytes(); ok {
+		return held[offset : offset+n]
+	}
+	data := make([]byte, n)
+	read, _ := b.ReadAt(data, offset)
+	return data[:read]
+}
+
+// Body returns the decoded body as the client sent it, or ErrTooLarge past MaxParsed. The caller must not change it.
+func (q *Request) Body() ([]byte, error) { return q.load(q.decoded) }
+
+// RedactedBody is Body with the findings redacted. It works even where the result could not be sent.
+func (q *Request) RedactedBody() ([]byte, error) {
+	if !q.bodyHasSecret || q.Size() > MaxParsed {
+		return q.Body()
+	}
+	if err := q.redactBody(); err != nil {
+		return nil, err
+	}
+	return q.load(q.redacted)
+}
+
+func (q *Request) load(b *spool.Buffer) ([]byte, error) {
+	if b == nil {
+		return nil, nil
+	}
+	if held, ok := b.Bytes(); ok {
+		return held, nil
+	}
+	if b.Len() > MaxParsed {
+		return nil, fmt.Errorf("%w: one that must be parsed is limited to %d MiB", ErrTooLarge, MaxParsed>>20)
+	}
+	if data, ok := q.loaded[b]; ok {
+		return data, nil
+	}
+	if q.loaded == nil {
+		// Room for both forms is taken at once, so that no two requests wait for each other.
+		claim := q.inspector.parsed.Claim()
+		if err := claim.Grow(q.in.Context(), min(2*max(b.Len(), q.Size()), parsedMemory)); err != nil {
+			return nil, blame(ErrUnavailable, err)
+		}
+		q.claim, q.loaded = claim, map[*spool.Buffer][]byte{}
+	}
+	data := make([]byte, b.Len())
+	if _, err := b.ReadAt(data, 0); err != nil {
+		return nil, blame(ErrUnavailable, err)
+	}
+	q.loaded[b] = data
+	return data, nil
+}
+
+func (q *Request) unload() {
+	q.claim.Release()
+	q.loaded = nil
+}

@@ -1,0 +1,152 @@
+package approval
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/hex"
+	"fmt"
+	"strconv"
+	"time"
+
+	"aa-proxy/internal/rules/toolargs"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/store"
+	"aa-proxy/policy"
+)
+
+const (
+	maxPending         = 1000
+	maxPendingPerAgent = 50
+	// answerKeptFor is how long an answer waits for the retry of a call whose client hung up.
+	answerKeptFor = time.Hour
+	maxShown      = 64 << 10
+)
+
+// ReasonTooManyPending refuses a call that would pass the bound on pending approvals.
+const ReasonTooManyPending = "too many pending approvals"
+
+// A Request is a call that policy wants a person to see.
+type Request struct {
+	// Call is the call as the agent made it. Only a digest is kept, by which a retry is known.
+	Call policy.ToolCall
+	// Decision has the outcome RequireApproval. Its rate limits are consumed once, when the approval is opened.
+	Decision policy.Decision
+	// Shown gives the agent, the tool, the arguments and the request, already scrubbed of secrets. It is not recorded itself.
+	Shown *audit.Event
+}
+
+// A Result is Allow for a granted call, and otherwise the refusal.
+type Result struct {
+	policy.Decision
+	ApprovalID string        // empty if nobody was asked
+	RetryAfter time.Duration // set if a rate limit refused the call
+}
+
+// Hold asks for approval and waits for the answer. The same call made while it is
+// pending joins it. If ctx ends first, the approval stays, and its answer goes to
+// the next identical call. Each grant lets one call through.
+func (q *Queue) Hold(ctx context.Context, request Request) (Result, error) {
+	call := request.Call
+	digest := toolargs.Digest(call.Args, request.Shown.AgentID, request.Shown.Host, strconv.Itoa(int(call.Kind)), call.Name, call.Server,
+		call.Method, call.URL, call.ChildRiskTier.String(), strconv.FormatBool(call.Result != nil), toolargs.Digest(call.Result))
+	for awaited := ""; ctx.Err() == nil; {
+		var result Result
+		var pending *Approval
+		err := q.write(func(tx *store.Tx, now time.Time) (err error) {
+			if pending, result, err = q.resolve(tx, digest, awaited, now); err == nil && pending == nil && result.ApprovalID == "" {
+				pending, result, err = q.open(tx, digest, request, now)
+			}
+			return err
+		})
+		if err != nil || pending == nil {
+			return result, err
+		}
+		awaited = pending.ID
+		q.await(ctx, pending)
+	}
+	return Result{}, ctx.Err()
+}
+
+// resolve finds the approval that a call should wait on, or the answer that it has. It may find neither.
+func (q *Queue) resolve(tx *store.Tx, digest, awaited string, now time.Time) (pending *Approval, result Result, err error) {
+	if awaited != "" {
+		// Every call that waited hears of a refusal.
+		refused, err := read(tx.Context(), tx, store.Condition{}.And("id = ? AND state IN ('rejected', 'timed_out')", awaited), 1)
+		if err != nil {
+			return nil, Result{}, err
+		} else if len(refused) > 0 {
+			return refused[0].deliver(tx)
+		}
+	}
+	latest, err := read(tx.Context(), tx, store.Condition{}.And("digest = ?", digest), 1)
+	if err != nil || len(latest) == 0 {
+		return nil, Result{}, err
+	}
+	switch a := latest[0]; {
+	case a.State == Pending:
+		return a, Result{}, nil
+	case a.State != TimedOut && !a.Delivered && now.Sub(a.Decided) < answerKeptFor:
+		return a.deliver(tx)
+	default:
+		// Whatever is opened next must sort after it, whatever the clocks of two replicas say.
+		_, err := tx.Exec("UPDATE approvals SET digest = '' WHERE id = ?", a.ID)
+		return nil, Result{}, err
+	}
+}
+
+func (a *Approval) deliver(tx *store.Tx) (*Approval, Result, error) {
+	a.Delivered = true
+	return nil, Result{Decision: a.decision(), ApprovalID: a.ID}, a.save(tx)
+}
+
+func (q *Queue) open(tx *store.Tx, digest string, request Request, now time.Time) (*Approval, Result, error) {
+	shown, decision := request.Shown, request.Decision
+	var all, own int
+	if _, err := store.One(tx.Context(), tx, "SELECT COUNT(*), COUNT(CASE WHEN agent_id = ? THEN 1 END) FROM approvals WHERE state = 'pending'", []any{shown.AgentID}, &all, &own); err != nil {
+		return nil, Result{}, err
+	}
+	if all >= maxPending || own >= maxPendingPerAgent {
+		return nil, Result{Decision: policy.Decision{Reason: ReasonTooManyPending, Stage: policy.StageApproval, Document: decision.Document,
+			Detail: fmt.Sprintf("at most %d may wait for one agent, and %d in all", maxPendingPerAgent, maxPending), Hint: "answer those in `aa-proxy approval list`"}}, nil
+	}
+	if refusal, err := q.limiter.TakeIn(tx, shown.AgentID, decision.RateLimits); err != nil {
+		return nil, Result{}, err
+	} else if refusal != nil {
+		return nil, Result{Decision: refusal.Decision, RetryAfter: refusal.RetryAfter}, nil
+	}
+	var id [8]byte
+	_, _ = rand.Read(id[:])
+	a := &Approval{
+		ID: hex.EncodeToString(id[:]), State: Pending, digest: digest, Rule: decision.Detail, Policy: decision.Document,
+		AgentID: shown.AgentID, AgentName: shown.AgentName, OrgID: shown.OrgID, TeamID: shown.TeamID, ParentAgentID: shown.ParentAgentID, RequestID: shown.RequestID,
+		Tool: bounded(shown.Tool), ToolKind: shown.ToolKind, ToolServer: bounded(shown.ToolServer), Arguments: bounded(shown.Arguments),
+		Host: shown.Host, Method: bounded(shown.Method), Path: bounded(shown.Path), Requested: now, Deadline: now.Add(decision.Approval.Timeout),
+		EscalationRole: decision.Approval.EscalationRole, EscalationSeconds: decision.Approval.EscalationTimeout.Seconds(),
+	}
+	q.trail.Append(tx, a.event(audit.ApprovalRequested, policy.ReasonApprovalRequired, a.Rule))
+	return a, Result{}, a.save(tx)
+}
+
+func bounded(text string) string {
+	if len(text) > maxShown {
+		return "[REDACTED:OVERSIZED]"
+	}
+	return text
+}
+
+// await returns when there may be an answer. It keeps the deadline itself, so that
+// with the store away a call ends in an error and does not wait for ever.
+func (q *Queue) await(ctx context.Context, a *Approval) {
+	q.mu.Lock()
+	answer := q.answers[a.ID]
+	if answer == nil {
+		answer = make(chan struct{})
+		q.answers[a.ID] = answer
+	}
+	q.mu.Unlock()
+	select {
+	case <-answer:
+	case <-ctx.Done():
+	case <-time.After(a.Deadline.Sub(q.now())):
+	}
+}

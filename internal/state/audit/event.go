@@ -1,0 +1,182 @@
+// Package audit keeps the hash-chained record of every decision.
+package audit
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"math/rand/v2"
+	"strconv"
+	"time"
+
+	"aa-proxy/internal/base/money"
+)
+
+// Type says what happened.
+type Type string
+
+// The event types. The list only ever grows.
+const (
+	RequestForwarded          Type = "RequestForwarded"
+	PolicyViolation           Type = "PolicyViolation"
+	CredentialRedacted        Type = "CredentialRedacted"
+	CredentialBlocked         Type = "CredentialBlocked"
+	CredentialAlert           Type = "CredentialAlert"
+	ToolCallIntercepted       Type = "ToolCallIntercepted"
+	ApprovalRequested         Type = "ApprovalRequested"
+	ApprovalGranted           Type = "ApprovalGranted"
+	ApprovalDenied            Type = "ApprovalDenied"
+	ApprovalTimedOut          Type = "ApprovalTimedOut"
+	ApprovalEscalated         Type = "ApprovalEscalated"
+	SpendRecorded             Type = "SpendRecorded"
+	BudgetLimitApproached     Type = "BudgetLimitApproached"
+	BudgetLimitExceeded       Type = "BudgetLimitExceeded"
+	A2AImpersonationAttempted Type = "A2AImpersonationAttempted"
+	GovernanceMutation        Type = "GovernanceMutation"
+	UpstreamFailed            Type = "UpstreamFailed"
+)
+
+// Types lists every Type.
+var Types = []Type{
+	RequestForwarded, PolicyViolation, CredentialRedacted, CredentialBlocked, CredentialAlert, ToolCallIntercepted,
+	ApprovalRequested, ApprovalGranted, ApprovalDenied, ApprovalTimedOut, ApprovalEscalated,
+	SpendRecorded, BudgetLimitApproached, BudgetLimitExceeded, A2AImpersonationAttempted, GovernanceMutation, UpstreamFailed,
+}
+
+// Verdict says what became of a request or a tool call. It is empty on events
+// that decide nothing, so that counting verdicts counts decisions.
+type Verdict string
+
+// The verdicts.
+const (
+	Forward         Verdict = "forward"
+	ForwardRedacted Verdict = "forward_redacted"
+	Block           Verdict = "block"
+)
+
+// Verdicts lists every Verdict.
+var Verdicts = []Verdict{Forward, ForwardRedacted, Block}
+
+// An Event is one entry of the trail. Its JSON form is public, and only ever grows.
+// Text from traffic must be scrubbed of secrets before it is put here.
+type Event struct {
+	ID      string    `json:"id"`
+	Seq     int64     `json:"seq,omitempty"` // given at the commit
+	Time    time.Time `json:"ts"`
+	Type    Type      `json:"event_type"`
+	Verdict Verdict   `json:"verdict"`
+	Reason  string    `json:"reason"`
+	Stage   string    `json:"stage"`
+	Policy  string    `json:"policy"`
+	AgentID string    `json:"agent_id"`
+	OrgID   string    `json:"org_id"`
+	TeamID  string    `json:"team_id"`
+	Host    string    `json:"host"`
+	Method  string    `json:"method"`
+	Path    string    `json:"path"`
+
+	AgentName     string `json:"agent_name,omitempty"`
+	ParentAgentID string `json:"parent_agent_id,omitempty"`
+	Scheme        string `json:"scheme,omitempty"`
+	Port          uint16 `json:"port,omitempty"`
+	Client        string `json:"client,omitempty"`
+	// RequestID is the ID of the event of the request that this one follows from.
+	RequestID   string `json:"request_id,omitempty"`
+	Detail      string `json:"detail,omitempty"`
+	Hint        string `json:"hint,omitempty"` // what would change the verdict
+	Uninspected bool   `json:"uninspected,omitempty"`
+	// Injected names the configured credentials that were swapped in.
+	Injected []string `json:"injected,omitempty"`
+
+	Findings []Finding `json:"findings,omitempty"`
+
+	Tool       string `json:"tool,omitempty"`
+	ToolKind   string `json:"tool_kind,omitempty"`
+	ToolServer string `json:"tool_server,omitempty"`
+	Arguments  string `json:"arguments,omitempty"`
+	ApprovalID string `json:"approval_id,omitempty"`
+	// ProviderTools are those that an LLM request lets the provider run.
+	ProviderTools []string `json:"provider_tools,omitempty"`
+
+	Model            string     `json:"model,omitempty"`
+	Cost             *money.USD `json:"cost_usd,omitempty"`
+	Estimated        bool       `json:"estimated,omitempty"`
+	InputTokens      int64      `json:"input_tokens,omitempty"`
+	OutputTokens     int64      `json:"output_tokens,omitempty"`
+	CacheReadTokens  int64      `json:"cache_read_tokens,omitempty"`
+	CacheWriteTokens int64      `json:"cache_write_tokens,omitempty"`
+	ReasoningTokens  int64      `json:"reasoning_tokens,omitempty"`
+
+	// Status is the HTTP status that the client got, where it is known by then.
+	Status  int    `json:"status,omitempty"`
+	Outcome string `json:"outcome,omitempty"`
+
+	ClaimedOrgID    string `json:"claimed_org_id,omitempty"`
+	ClaimedUsername string `json:"claimed_username,omitempty"`
+	// Actor is who made a change or decided an approval.
+	Actor string `json:"actor,omitempty"`
+}
+
+// A Finding is a credential that was seen. It never holds the credential.
+type Finding struct {
+	Kind        string `json:"kind"`
+	Location    string `json:"location"`
+	Fingerprint string `json:"fingerprint,omitempty"`
+}
+
+// Stamp gives the event its time and ID, unless it has them. Recording does this
+// too; call it when the ID is needed first.
+func (e *Event) Stamp() {
+	if e.Time.IsZero() {
+		e.Time = time.Now()
+	}
+	e.Time = e.Time.UTC().Truncate(time.Microsecond)
+	if e.ID == "" {
+		e.ID = newID(e.Time)
+	}
+}
+
+// newID returns a version 7 UUID. Its leading milliseconds let Get find the event
+// by its time, which saves every write an index.
+func newID(at time.Time) string {
+	var id [16]byte
+	binary.BigEndian.PutUint64(id[:], uint64(at.UnixMilli())<<16)
+	binary.BigEndian.PutUint16(id[6:], uint16(rand.Uint32()))
+	binary.BigEndian.PutUint64(id[8:], rand.Uint64())
+	id[6] = id[6]&0x0f | 0x70
+	id[8] = id[8]&0x3f | 0x80
+	text := make([]byte, 0, 36)
+	for _, part := range [][]byte{id[:4], id[4:6], id[6:8], id[8:10]} {
+		text = append(hex.AppendEncode(text, part), '-')
+	}
+	return string(hex.AppendEncode(text, id[10:]))
+}
+
+func timeOfID(id string) (time.Time, bool) {
+	if len(id) != 36 {
+		return time.Time{}, false
+	}
+	millis, err := strconv.ParseInt(id[:8]+id[9:13], 16, 64)
+	return time.UnixMilli(millis), err == nil
+}
+
+const (
+	maxField  = 64 << 10
+	oversized = "[REDACTED:OVERSIZED]"
+)
+
+// bound replaces every field that traffic can make too long to store.
+func (e *Event) bound() {
+	for _, field := range []*string{
+		&e.Reason, &e.Method, &e.Path, &e.Detail, &e.Hint, &e.Tool, &e.ToolServer, &e.Arguments,
+		&e.Model, &e.Outcome, &e.ClaimedOrgID, &e.ClaimedUsername,
+	} {
+		if len(*field) > maxField {
+			*field = oversized
+		}
+	}
+	for i := range e.Findings {
+		if len(e.Findings[i].Location) > maxField {
+			e.Findings[i].Location = oversized
+		}
+	}
+}

@@ -1,0 +1,161 @@
+package audit
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"strings"
+	"time"
+
+	"aa-proxy/egress"
+	"aa-proxy/internal/state/store"
+)
+
+// chunk is how many events one query reads, so that a long read holds neither
+// memory nor a snapshot that would keep SQLite from trimming its journal.
+const chunk = 1000
+
+// A Filter selects events. Empty fields select everything.
+type Filter struct {
+	Verdict Verdict
+	Type    Type
+	OrgID   string
+	TeamID  string
+	AgentID string
+	// Host is a glob in canonical form.
+	Host string
+	// Since is inclusive and Until is exclusive.
+	Since, Until time.Time
+	// Agents, if set, is a condition on the agents table. Only the events of the agents that meet it match.
+	Agents store.Condition
+}
+
+// ParseHost reads the Host of a filter.
+func ParseHost(text string) (string, error) {
+	glob, err := egress.ParseGlob(text)
+	return glob.String(), err
+}
+
+func (f Filter) condition() store.Condition {
+	var c store.Condition
+	if f.Agents.SQL != "" {
+		c = c.And("agent_id IN (SELECT id FROM agents"+f.Agents.Where()+")", f.Agents.Args...)
+	}
+	for _, equal := range []struct{ column, value string }{
+		{"verdict", string(f.Verdict)}, {"event_type", string(f.Type)},
+		{"org_id", f.OrgID}, {"team_id", f.TeamID}, {"agent_id", f.AgentID},
+	} {
+		if equal.value != "" {
+			c = c.And(equal.column+" = ?", equal.value)
+		}
+	}
+	if suffix, wild := strings.CutPrefix(f.Host, "*"); wild {
+		c = c.And("substr(host, length(host) + 1 - ?) = ?", len(suffix), suffix)
+	} else if f.Host != "" {
+		c = c.And("host = ?", f.Host)
+	}
+	if !f.Since.IsZero() {
+		c = c.And("ts >= ?", f.Since.UnixMicro())
+	}
+	if !f.Until.IsZero() {
+		c = c.And("ts < ?", f.Until.UnixMicro())
+	}
+	return c
+}
+
+// Page returns up to limit matching events, newest first, after skipping offset.
+func (t *Trail) Page(ctx context.Context, f Filter, offset, limit int) (events []Event, err error) {
+	err = t.store.Snapshot(ctx, func(q store.Querier) error {
+		events, err = readPage(ctx, q, f, offset, limit)
+		return err
+	})
+	return events, err
+}
+
+// Get returns the event with the given ID if it matches the filter, or nil. The filter's times do not count.
+func (t *Trail) Get(ctx context.Context, f Filter, id string) (*Event, error) {
+	at, ok := timeOfID(id)
+	if !ok {
+		return nil, nil
+	}
+	f.Since, f.Until = at, at.Add(time.Millisecond)
+	events, err := t.Page(ctx, f, 0, blockSize)
+	for i := range events {
+		if events[i].ID == id {
+			return &events[i], nil
+		}
+	}
+	return nil, err
+}
+
+// Each visits the newest matching events, or all of them if newest is 0, from the
+// oldest of those on and in constant memory. It returns the place to Follow from.
+func (t *Trail) Each(ctx context.Context, f Filter, newest int, visit func(*Event) error) (Cursor, error) {
+	if newest > 0 && newest <= chunk {
+		return t.eachOfPage(ctx, f, newest, visit)
+	}
+	end, err := t.End(ctx)
+	if err != nil {
+		return nil, err
+	}
+	c := f.condition()
+	var after int64
+	if newest > 0 {
+		within := end.covers(c)
+		query := "SELECT seq FROM events" + within.Where() + " ORDER BY seq DESC LIMIT 1 OFFSET ?"
+		if _, err := store.One(ctx, t.store, query, append(within.Args, newest), &after); err != nil {
+			return nil, err
+		}
+	}
+	return end, t.scan(ctx, end.covers(c), after, visit)
+}
+
+func (t *Trail) eachOfPage(ctx context.Context, f Filter, newest int, visit func(*Event) error) (end Cursor, err error) {
+	var events []Event
+	err = t.store.Snapshot(ctx, func(q store.Querier) error {
+		if end, err = readEnd(ctx, q); err == nil {
+			events, err = readPage(ctx, q, f, 0, newest)
+		}
+		return err
+	})
+	for i := len(events) - 1; i >= 0 && err == nil; i-- {
+		err = visit(&events[i])
+	}
+	return end, err
+}
+
+func (t *Trail) scan(ctx context.Context, c store.Condition, after int64, visit func(*Event) error) error {
+	for {
+		events, err := read(ctx, t.store, c.And("seq > ?", after), "seq", chunk)
+		if err != nil {
+			return err
+		}
+		for i := range events {
+			after = events[i].Seq
+			if err := visit(&events[i]); err != nil {
+				return err
+			}
+		}
+		if len(events) < chunk {
+			return nil
+		}
+	}
+}
+
+func read(ctx context.Context, q store.Querier, c store.Condition, order string, limit int) ([]Event, error) {
+	events := []Event{}
+	query := "SELECT seq, body FROM events" + c.Where() + " ORDER BY " + order + " LIMIT ?"
+	err := store.Each(ctx, q, query, append(c.Args, limit), func(row store.Row) error {
+		var e Event
+		var body []byte
+		if err := row.Scan(&e.Seq, &body); err != nil {
+			return err
+		}
+		if err := json.Unmarshal(body, &e); err != nil {
+			return fmt.Errorf("event %d is damaged (run `aa-proxy audit verify`): %w", e.Seq, err)
+		}
+		events = append(events, e)
+		return nil
+	})
+	return events, err
+}

@@ -1,0 +1,105 @@
+package ledger
+
+import (
+	"context"
+	"time"
+
+	"aa-proxy/internal/base/money"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/store"
+	"aa-proxy/policy"
+)
+
+// A Spender is an agent with the org and team that it had at the time.
+type Spender struct{ Org, Team, AgentID string }
+
+func spenderOf(e *audit.Event) Spender { return Spender{e.OrgID, e.TeamID, e.AgentID} }
+
+// An account is the spend of everyone, an org, a team or an agent.
+type account string
+
+var tiers = [...]policy.Tier{policy.TierGlobal, policy.TierOrg, policy.TierTeam, policy.TierAgent}
+
+// accounts are in the order of tiers.
+func (s Spender) accounts() [len(tiers)]account {
+	return [...]account{"global", account("org:" + s.Org), account("team:" + s.Org + "." + s.Team), account("agent:" + s.AgentID)}
+}
+
+// A counterKey names what a cap counts. It leaves out the limit, so changing a limit keeps the count.
+type counterKey struct {
+	account account
+	period  string
+}
+
+func keyOf(c policy.Cap) counterKey {
+	key := counterKey{period: string(c.Period) + " " + c.Zone.String()}
+	if c.Period == policy.Window {
+		key.period = string(c.Period) + " " + c.Length.String()
+	}
+	for i, name := range (Spender{c.Org, c.Team, c.AgentID}).accounts() {
+		if tiers[i] == c.Tier {
+			key.account = name
+		}
+	}
+	return key
+}
+
+// A counter is the spend of one account in one period.
+type counter struct {
+	starts, ends int64
+	spent        money.USD
+	alerts       string // the thresholds announced so far
+	dirty        bool
+}
+
+func (c *counter) resets() time.Time { return time.UnixMicro(c.ends).UTC() }
+
+func readCounters(ctx context.Context, q store.Querier, where store.Condition, visit func(counterKey, *counter)) error {
+	return store.Each(ctx, q, "SELECT account, period, starts, ends, spent, alerts FROM budget_counters"+where.Where(), where.Args, func(row store.Row) error {
+		var name, period string
+		var spent int64
+		var c counter
+		err := row.Scan(&name, &period, &c.starts, &c.ends, &spent, &c.alerts)
+		c.spent = money.USD(spent)
+		visit(counterKey{account(name), period}, &c)
+		return err
+	})
+}
+
+// newCounter opens the cap's period at now. A day or a month starts from what was
+// recorded in it, so a cap added at noon counts the morning. A window starts empty.
+func newCounter(ctx context.Context, q store.Querier, c policy.Cap, now time.Time) (*counter, error) {
+	starts, ends := c.Bounds(now)
+	opened := &counter{starts: starts.UnixMicro(), ends: ends.UnixMicro(), dirty: true}
+	if c.Period == policy.Window {
+		return opened, nil
+	}
+	where := store.Condition{}.And("ts >= ? AND ts < ?", opened.starts, opened.ends)
+	switch c.Tier {
+	case policy.TierOrg:
+		where = where.And("org_id = ?", c.Org)
+	case policy.TierTeam:
+		where = where.And("org_id = ? AND team_id = ?", c.Org, c.Team)
+	case policy.TierAgent:
+		where = where.And("agent_id = ?", c.AgentID)
+	}
+	_, err := store.One(ctx, q, "SELECT CAST(COALESCE(SUM(cost), 0) AS BIGINT) FROM spend"+where.Where(), where.Args, &opened.spent)
+	return opened, err
+}
+
+// readHeld adds up the matching reservations by account.
+func readHeld(ctx context.Context, q store.Querier, from string, args ...any) (map[account]money.USD, error) {
+	held := map[account]money.USD{}
+	err := store.Each(ctx, q, from, args, func(row store.Row) error {
+		var s Spender
+		var amount money.USD
+		err := row.Scan(&s.Org, &s.Team, &s.AgentID, &amount)
+		for _, name := range s.accounts() {
+			held[name] += amount
+		}
+		return err
+	})
+	return held, err
+}
+
+const selectHeld = "SELECT org_id, team_id, agent_id, amount FROM reservations"

@@ -1,0 +1,129 @@
+package ledger
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"aa-proxy/internal/base/money"
+	"aa-proxy/internal/base/periodic"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/store"
+)
+
+const (
+	upkeepInterval = 500 * time.Millisecond
+	// lease is how long a process may be silent before its reservations count as orphaned.
+	lease          = 8 * time.Second
+	chargesKeptFor = 35 * 24 * time.Hour
+	orphansAtOnce  = 500
+)
+
+// Run keeps this process's reservations alive, settles those of dead processes and
+// follows suspensions, until ctx ends. End it after the last call and before the store closes.
+func (l *Ledger) Run(ctx context.Context, onError func(error)) {
+	periodic.Run(ctx, upkeepInterval, onError, l.upkeep)
+	if err := l.saveUnsaved(); err != nil {
+		onError(err)
+	}
+}
+
+func (l *Ledger) upkeep(ctx context.Context) error {
+	if l.inFlight.Load() > 0 {
+		err := l.write(func(b *book) error {
+			_, err := b.tx.Exec("INSERT INTO reservation_owners VALUES (?, ?) ON CONFLICT (owner) DO UPDATE SET heartbeat = excluded.heartbeat", l.owner, b.now.UnixMicro())
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return errors.Join(l.saveUnsaved(), l.settleOrphans(ctx), l.readSuspensions(ctx), l.prune())
+}
+
+type orphan struct {
+	origin
+	owner, ts int64
+	amount    money.USD
+}
+
+func (l *Ledger) readOrphans(ctx context.Context, q store.Querier) (orphans []orphan, err error) {
+	cutoff := l.now().Add(-lease).UnixMicro()
+	err = store.Each(ctx, q, `SELECT owner, request_id, ts, agent_id, org_id, team_id, host, model, amount FROM reservations
+		WHERE owner <> ? AND ts < ? AND owner NOT IN (SELECT owner FROM reservation_owners WHERE heartbeat >= ?) LIMIT ?`,
+		[]any{l.owner, cutoff, cutoff, orphansAtOnce}, func(row store.Row) error {
+			var o orphan
+			err := row.Scan(&o.owner, &o.requestID, &o.ts, &o.AgentID, &o.Org, &o.Team, &o.host, &o.model, &o.amount)
+			orphans = append(orphans, o)
+			return err
+		})
+	return orphans, err
+}
+
+// settleOrphans charges the worst case of calls whose end nobody saw, in the period when they were made.
+func (l *Ledger) settleOrphans(ctx context.Context) error {
+	if orphans, err := l.readOrphans(ctx, l.store); err != nil || len(orphans) == 0 {
+		return err
+	}
+	return l.write(func(b *book) error {
+		orphans, err := l.readOrphans(b.tx.Context(), b.tx)
+		for _, o := range orphans {
+			if err == nil {
+				err = b.settleOrphan(o)
+			}
+		}
+		b.heldAbroad = nil
+		return err
+	})
+}
+
+func (b *book) settleOrphan(o orphan) error {
+	if _, err := b.deleteReservation(o.owner, o.requestID); err != nil {
+		return err
+	}
+	if err := b.noteCharge(o.requestID, time.UnixMicro(o.ts), o.amount); err != nil {
+		return err
+	}
+	return b.charge(o.estimate(o.amount, "the proxy stopped before this call ended, so it is charged what it had reserved"), time.UnixMicro(o.ts), 1)
+}
+
+// withdrawEstimate undoes settleOrphan for a process that was only stalled, and now knows the real cost.
+func (b *book) withdrawEstimate(r *Reservation) (found bool, err error) {
+	var ts int64
+	found, err = store.One(b.tx.Context(), b.tx, "DELETE FROM charges WHERE id = ? RETURNING ts", []any{r.origin.requestID}, &ts)
+	if err != nil || !found {
+		return false, err
+	}
+	if _, err := b.tx.Exec("DELETE FROM budget_suspensions WHERE account = ? OR account = ? OR account = ? OR account = ?",
+		string(r.accounts[0]), string(r.accounts[1]), string(r.accounts[2]), string(r.accounts[3])); err != nil {
+		return false, err
+	}
+	return true, b.charge(r.origin.estimate(-r.amount, "the call ended after all, so its estimate is withdrawn"), time.UnixMicro(ts), -1)
+}
+
+func (o origin) estimate(cost money.USD, why string) *audit.Event {
+	e := o.event(audit.SpendRecorded)
+	e.Cost, e.Estimated, e.Detail = &cost, true, why
+	return e
+}
+
+func (l *Ledger) prune() error {
+	now := l.now()
+	if now.Sub(l.pruned) < time.Hour {
+		return nil
+	}
+	l.pruned = now
+	return l.write(func(b *book) error {
+		for statement, age := range map[string]time.Duration{
+			"DELETE FROM charges WHERE ts < ?":                   chargesKeptFor,
+			"DELETE FROM budget_counters WHERE ends < ?":         time.Hour,
+			"DELETE FROM budget_suspensions WHERE ends < ?":      time.Hour,
+			"DELETE FROM reservation_owners WHERE heartbeat < ?": time.Hour,
+		} {
+			if _, err := b.tx.Exec(statement, now.Add(-age).UnixMicro()); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}

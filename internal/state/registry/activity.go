@@ -1,0 +1,107 @@
+package registry
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"aa-proxy/internal/base/safetext"
+	"aa-proxy/internal/state/store"
+	"aa-proxy/policy"
+)
+
+const (
+	activeFor     = 5 * time.Minute
+	toolsKeptFor  = 24 * time.Hour
+	shareInterval = 30 * time.Second // the same act is stored at most this often
+	maxActs       = 100_000          // in one interval
+)
+
+type act struct{ agentID, tool string }
+
+// activity gathers what agents do, so that the store is not written for every request.
+type activity struct {
+	mu       sync.Mutex
+	since    time.Time
+	noted    map[act]bool // since then
+	unshared []act
+
+	sharing sync.Mutex
+	pruned  time.Time
+}
+
+// Touch notes that an agent sent a request or, if tool is not empty, called a tool.
+// The tool's name must already be scrubbed of secrets.
+func (r *Registry) Touch(agentID, tool string) {
+	key, now, a := act{agentID, safetext.Key(policy.ToolName(tool))}, r.now(), &r.activity
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if now.Sub(a.since) > shareInterval {
+		a.since, a.noted = now, map[act]bool{}
+	}
+	if !a.noted[key] && len(a.noted) < maxActs && len(a.unshared) < maxActs {
+		a.noted[key] = true
+		a.unshared = append(a.unshared, key)
+	}
+}
+
+func (r *Registry) shareActivity() error {
+	now, a := r.now(), &r.activity
+	a.sharing.Lock()
+	defer a.sharing.Unlock()
+	a.mu.Lock()
+	acts := a.unshared
+	a.mu.Unlock()
+	if len(acts) == 0 {
+		return nil
+	}
+	err := r.store.Write(func(tx *store.Tx) error {
+		if err := tx.Lock(store.StateLock); err != nil {
+			return err
+		}
+		for _, act := range acts {
+			if _, err := tx.Exec("INSERT INTO agent_activity VALUES (?, ?, ?) ON CONFLICT (agent_id, tool) DO UPDATE SET ts = excluded.ts", act.agentID, act.tool, now.UnixMicro()); err != nil {
+				return err
+			}
+		}
+		if now.Sub(a.pruned) < time.Hour {
+			return nil
+		}
+		a.pruned = now
+		_, err := tx.Exec("DELETE FROM agent_activity WHERE ts < ?", now.Add(-toolsKeptFor).UnixMicro())
+		return err
+	})
+	if err == nil {
+		a.mu.Lock()
+		a.unshared = a.unshared[len(acts):]
+		a.mu.Unlock()
+	}
+	return err
+}
+
+// ChildTools returns the tools that an agent's direct children called in the last day.
+func (r *Registry) ChildTools(agentID string) (tools []string, err error) {
+	err = r.readActivity("DISTINCT tool", "parent_id = ? AND tool <> ''", toolsKeptFor, []any{agentID}, func(row store.Row) error {
+		tools = append(tools, "")
+		return row.Scan(&tools[len(tools)-1])
+	})
+	return tools, err
+}
+
+// ActiveAgents counts a team's agents that sent traffic in the last five minutes.
+func (r *Registry) ActiveAgents(org, team string) (count int, err error) {
+	err = r.readActivity("COUNT(DISTINCT agent_id)", "org_id = ? AND team_id = ?", activeFor, []any{org, team}, func(row store.Row) error {
+		return row.Scan(&count)
+	})
+	return count, err
+}
+
+func (r *Registry) readActivity(what, where string, within time.Duration, args []any, visit func(store.Row) error) error {
+	if err := r.shareActivity(); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), queryTimeout)
+	defer cancel()
+	query := "SELECT " + what + " FROM agents JOIN agent_activity ON agent_id = id WHERE " + where + " AND ts > ?"
+	return store.Each(ctx, r.store, query, append(args, r.now().Add(-within).UnixMicro()), visit)
+}
