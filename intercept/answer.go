@@ -56,9 +56,10 @@ func (r *refusal) reply() *mitm.Reply {
 }
 
 // isDecision reports whether the refusal stands, so that a client should show it and not retry.
-// A caller whose identity failed gets the plain status, which tells it what to mend.
+// A caller whose identity failed gets the plain status, which tells it what to fix.
 func (r *refusal) isDecision() bool {
-	return r.status < http.StatusInternalServerError && r.status != http.StatusProxyAuthRequired && r.eventType != audit.A2AImpersonationAttempted
+	badIdentity := r.status == http.StatusProxyAuthRequired || r.eventType == audit.A2AImpersonationAttempted
+	return r.status < http.StatusInternalServerError && !badIdentity
 }
 
 // llmStatus is 400 for a decision: the one status that no LLM client retries.
@@ -70,40 +71,41 @@ func (r *refusal) llmStatus() int {
 }
 
 // refuse records a refusal, and then answers it in the client's dialect.
-func (t *transfer) refuse(r *refusal) {
-	if r == answered {
-		return
+func (r *request) refuse(refused *refusal) {
+	if !r.wasRead && refused.isDecision() && r.in.Header.Get("Expect") == "" && !r.streaming {
+		// An MCP answer needs the call's id, and many clients read no answer until they have sent everything.
+		r.in.Body = http.MaxBytesReader(nil, r.in.Body, maxRefusedBody)
+		_, _ = r.Read()
 	}
-	if !t.bodyRead && r.isDecision() && t.r.Header.Get("Expect") == "" && !t.streaming {
-		// An MCP answer needs the call's id, and many clients read no answer until they have sent all.
-		t.r.Body = http.MaxBytesReader(nil, t.r.Body, maxRefusedBody)
-		_ = t.read()
+	if len(r.toolEvents) > 0 && !r.x.committed { // the calls that had passed are refused with their request
+		e, call := r.x.event, r.toolEvents[0]
+		e.Tool, e.ToolKind, e.Arguments, e.ApprovalID = call.Tool, call.ToolKind, call.Arguments, call.ApprovalID
 	}
-	r = t.record(r)
-	reply := r.reply()
+	refused = r.x.record(refused)
+	reply := refused.reply()
 	switch {
-	case t.mcp != nil && t.mcp.HasRequests() && r.isDecision():
-		r.label(t.mcp.Header())
-		t.mcp.Refuse(r.Error())
+	case r.mcp != nil && r.mcp.HasRequests() && refused.isDecision():
+		refused.label(r.mcp.Header())
+		r.mcp.Refuse(refused.Error())
 		return
-	case t.endpoint != nil && r.status != http.StatusProxyAuthRequired:
+	case r.endpoint != nil && refused.status != http.StatusProxyAuthRequired:
 		reply.Header.Del("Retry-After")
-		reply.Status = r.llmStatus()
-		reply.Body = t.endpoint.Refusal(reply.Header, reply.Status, r.Error())
-	case isGRPC(t.r):
+		reply.Status = refused.llmStatus()
+		reply.Body = r.endpoint.Refusal(reply.Header, reply.Status, refused.Error())
+	case isGRPC(r.in):
 		reply = &mitm.Reply{Status: http.StatusOK, Header: http.Header{"Content-Type": {"application/grpc"}}}
-		r.label(reply.Header)
-		r.setGRPCStatus(reply.Header, "")
+		refused.label(reply.Header)
+		refused.setGRPCStatus(reply.Header, "")
 	}
-	if r.status == http.StatusProxyAuthRequired && t.route.Scheme == "https" {
-		reply.Header.Set("Connection", "close") // the tunnel's token is no good any more
+	if refused.status == http.StatusProxyAuthRequired && r.x.route.Scheme == "https" {
+		reply.Header.Set("Connection", "close") // the token that opened the tunnel is no longer valid
 	}
-	if t.mcp == nil {
-		reply.Send(t.w)
+	if r.mcp == nil {
+		reply.Send(r.client)
 		return
 	}
-	reply.Send(t.mcp) // which may have begun a stream of keep-alives
-	_ = t.mcp.Close()
+	reply.Send(r.mcp) // which may have begun a stream of keep-alives
+	_ = r.mcp.Close()
 }
 
 func isGRPC(r *http.Request) bool {

@@ -2,69 +2,146 @@ package intercept
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"aa-proxy/egress"
 	"aa-proxy/internal/credential/inspect"
 	"aa-proxy/internal/credential/secrets"
-	"aa-proxy/internal/llm"
 	"aa-proxy/internal/state/audit"
-	"aa-proxy/internal/state/ledger"
 	"aa-proxy/internal/state/registry"
+	"aa-proxy/internal/steps"
 	"aa-proxy/mitm"
 	"aa-proxy/policy"
 )
 
-// An exchange is one thing that gets a verdict: a request, a tunnel that is passed
-// through, or a message on a socket or stream. It sees one policy snapshot.
+// An exchange is what a request, a tunnel and a message have in common: who sends it, the one
+// version of the policy that judges it, and its event. It is the steps.State of the wire.
 type exchange struct {
-	*Pipeline
-	ctx   context.Context
-	route mitm.Route
+	pipeline *Pipeline
+	config   *Config
+	ctx      context.Context
+	route    mitm.Route
 	// method and path are as the client sent them, and so may hold secrets.
 	method, path string
+	agent        *registry.Agent // nil if anonymous
+	rules        policy.Rules
+	scanner      *secrets.Scanner
 
-	agent   *registry.Agent // nil if anonymous
-	rules   policy.Rules
-	scanner *secrets.Scanner
-
-	// event is the exchange's own record, and toolEvents are committed with it.
-	event      *audit.Event
-	toolEvents []*audit.Event
-	committed  bool
-
-	call        *llm.Request // nil unless this is an LLM call
-	reservation *ledger.Reservation
-	// providerLimits are the rate limits of the tools that the provider may run for the call.
-	providerLimits map[string][]policy.RateLimit
+	// Only these change. Once the event is committed, whatever happens gets a follow-up event.
+	event     *audit.Event
+	committed bool
 }
 
-func (p *Pipeline) newExchange(ctx context.Context, route mitm.Route, method, path string) *exchange {
-	event := &audit.Event{Type: audit.RequestForwarded, Verdict: audit.Forward, Scheme: route.Scheme, Port: route.Port, Client: route.Client.String()}
-	event.Stamp()
-	return &exchange{Pipeline: p, ctx: ctx, route: route, method: method, path: path, event: event}
-}
-
-// message returns the exchange for one message on the socket or stream that x opened.
-func (x *exchange) message(ctx context.Context) *exchange {
-	m := x.newExchange(ctx, x.route, "MESSAGE", x.path)
-	m.event.RequestID = x.event.ID
-	return m
-}
-
-// describe puts the request in the event, once the agent's patterns are known.
-func (x *exchange) describe() {
-	x.event.Method, x.event.Path, x.event.Host = x.scrub(x.method), x.scrub(x.path), x.route.Host
-	if found := x.inspectHost().Findings; len(found) > 0 && x.route.Host != "" {
-		x.event.Host = secrets.Label(found[0].Kind)
+func (p *Pipeline) newExchange(ctx context.Context, route mitm.Route, agent *registry.Agent, method, path string) *exchange {
+	e := &audit.Event{
+		Type: audit.RequestForwarded, Verdict: audit.Forward,
+		Scheme: route.Scheme, Host: route.Host, Port: route.Port, Client: route.Client.String(),
 	}
+	e.Stamp()
+	var facts *policy.Agent
+	if agent != nil {
+		facts = agent.Policy()
+		agent.Attribute(e)
+	}
+	x := &exchange{pipeline: p, config: &p.config, ctx: ctx, route: route, method: method, path: path, agent: agent, event: e}
+	x.rules = p.config.Policy().For(facts)
+	x.scanner = p.scannerFor(x.rules.Credentials())
+	e.Method, e.Path = x.scrub(method), x.scrub(path)
+	if found := x.inspectHost().Findings; len(found) > 0 && route.Host != "" {
+		e.Host = secrets.Label(found[0].Kind)
+	}
+	return x
 }
+
+func (x *exchange) scrub(text string) string { return x.scanner.Scrub(text) }
 
 func (x *exchange) inspectHost() inspect.Result {
 	return inspect.HostName(x.route.Authority, x.secretsDestination(), x.scanner)
 }
 
-func (x *exchange) scrub(text string) string { return x.scanner.Scrub(text) }
+func (x *exchange) secretsDestination() secrets.Destination {
+	return secrets.Destination{Host: x.route.Host, TLS: x.route.Scheme == "https"}
+}
+
+func (x *exchange) destination() egress.Destination {
+	return egress.Destination{Host: x.route.Host, Port: x.route.Port, Named: x.rules.NamesHost(x.route.Host)}
+}
+
+func (x *exchange) target(uri string) steps.Target {
+	return steps.Target{Method: x.method, Scheme: x.route.Scheme, Host: x.route.Host, Port: x.route.Port, URI: uri}
+}
+
+func (x *exchange) steps() steps.Judge { return steps.Judge{Rules: x.rules, State: x} }
+
+// judge takes a subject through the steps. If it returns no error, the subject is recorded and may be sent.
+func (x *exchange) judge(subject steps.Subject, uri string) error {
+	result, err := x.steps().Run(x.target(uri), subject)
+	if err != nil {
+		x.describe(result)
+	}
+	if denial, ok := errors.AsType[*steps.Denial](err); ok && denial.Stage == policy.StageCredentials {
+		return x.credentialRefusal(denial.Decision, result.Found)
+	}
+	return err
+}
+
+func (x *exchange) Evaluate(action policy.Action) policy.Decision {
+	action.Facts = x.pipeline.facts
+	return x.rules.Evaluate(action, time.Now())
+}
+
+func (x *exchange) Serving(host string) *registry.Agent { return x.config.Registry.Serving(host) }
+
+func (x *exchange) Suspended() *policy.Decision {
+	return x.config.Ledger.Suspended(x.event.AgentID, x.rules.Caps())
+}
+
+func (x *exchange) checkAddress() error { return x.config.Upstream.Check(x.ctx, x.destination()) }
+
+// describe puts what the steps found in the event.
+func (x *exchange) describe(result steps.Result) {
+	e := x.event
+	if call := result.AsTool; call != nil {
+		e.Tool, e.ToolKind, e.ApprovalID = call.Name, call.Kind.String(), call.ApprovalID
+		x.noteToolUse(call.Name)
+	}
+	if len(result.Found.Findings) == 0 {
+		return
+	}
+	e.Findings = nil
+	for _, f := range result.Found.Findings {
+		e.Findings = append(e.Findings, audit.Finding{Kind: f.Kind, Location: f.Location, Fingerprint: f.Fingerprint})
+	}
+	e.Type = audit.CredentialAlert
+	if result.Redact {
+		e.Type, e.Verdict = audit.CredentialRedacted, audit.ForwardRedacted
+	}
+	e.Reason, e.Stage, e.Policy = policy.ReasonCredential, policy.StageCredentials.String(), x.rules.Credentials().Document
+	if allow := result.Found.Findings[0].Allow; allow != "" {
+		e.Hint = "to let it through, pass " + allow
+	}
+}
+
+// commit writes the event, and those of the calls inside, before anything is sent.
+// An LLM call that spends reserves its worst case in the same write.
+func (x *exchange) commit(result steps.Result, call *modelCall, more ...*audit.Event) (err error) {
+	x.describe(result)
+	if result.Spends() {
+		err = call.reserve(more)
+	} else {
+		err = x.save(append([]*audit.Event{x.event}, more...)...)
+	}
+	x.committed = err == nil
+	return err
+}
+
+func (x *exchange) save(events ...*audit.Event) error {
+	if err := x.config.Trail.Record(events...); err != nil {
+		return x.storeFailure(err)
+	}
+	return nil
+}
 
 // followUp returns a new event about the same agent and request.
 func (x *exchange) followUp(eventType audit.Type) *audit.Event {
@@ -74,42 +151,4 @@ func (x *exchange) followUp(eventType audit.Type) *audit.Event {
 		AgentID: e.AgentID, AgentName: e.AgentName, ParentAgentID: e.ParentAgentID, OrgID: e.OrgID, TeamID: e.TeamID,
 		Scheme: e.Scheme, Host: e.Host, Port: e.Port, Method: e.Method, Path: e.Path, Model: e.Model,
 	}
-}
-
-func (x *exchange) evaluate(action policy.Action) policy.Decision {
-	action.Facts = x.facts
-	return x.rules.Evaluate(action, time.Now())
-}
-
-// judgeDestination decides all that needs nothing but the host.
-func (x *exchange) judgeDestination() *refusal {
-	if decision := x.evaluate(policy.Action{Host: x.route.Host}); decision.Outcome != policy.Allow {
-		return denied(decision)
-	}
-	if spent := x.config.Ledger.Suspended(x.event.AgentID, x.rules.Caps()); spent != nil {
-		return denied(spent.Decision)
-	}
-	return nil
-}
-
-func (x *exchange) destination() egress.Destination {
-	return egress.Destination{Host: x.route.Host, Port: x.route.Port, Named: x.rules.NamesHost(x.route.Host)}
-}
-
-func (x *exchange) checkAddress() *refusal {
-	if err := x.config.Upstream.Check(x.ctx, x.destination()); err != nil {
-		return x.upstreamFailure(err)
-	}
-	return nil
-}
-
-// commit is the write-ahead record. A call that spends reserves its worst case in the same write.
-func (x *exchange) commit() (refused *refusal) {
-	if x.call != nil && x.call.Spends() {
-		refused = x.reserve()
-	} else if err := x.config.Trail.Record(append([]*audit.Event{x.event}, x.toolEvents...)...); err != nil {
-		refused = x.storeFailure(err)
-	}
-	x.committed = refused == nil
-	return refused
 }

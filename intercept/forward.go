@@ -2,108 +2,98 @@ package intercept
 
 import (
 	"cmp"
-	"context"
 	"errors"
-	"maps"
 	"net/http"
-	"net/http/httptrace"
-	"net/textproto"
-	"sync"
-	"sync/atomic"
 
 	"aa-proxy/internal/credential/inject"
 	"aa-proxy/internal/llm"
+	"aa-proxy/internal/mcp"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/wire/httprelay"
 	"aa-proxy/internal/wire/wsrelay"
 )
 
 // forward sends the request upstream and passes on what comes back.
-func (t *transfer) forward() *refusal {
-	echo := t.config.Injector.Echo(t.route.Host)
-	resp, refused := t.roundTrip(echo)
-	if refused != nil {
-		return refused
+func (r *request) forward() error {
+	echo := r.x.config.Injector.Echo(r.x.route.Host)
+	resp, err := r.roundTrip(echo)
+	if err != nil {
+		return r.x.upstreamFailure(err)
 	}
 	defer resp.Body.Close()
-	if t.mcp == nil { // its memory can serve others while a long response goes by
-		t.inspected.CloseIfSent()
+	if r.mcp == nil { // its memory can serve others while a long response goes by
+		r.inspected.CloseIfSent()
 	}
 	if resp.StatusCode == http.StatusSwitchingProtocols {
 		echo.MaskHeader(resp.Header)
-		return t.relaySocket(resp, echo)
+		return r.relaySocket(resp, echo)
 	}
 	if err := echo.Response(resp); err != nil {
-		t.settleUnanswered(err)
-		return t.upstreamFailure(err)
+		r.call.settleUnanswered(err)
+		return r.x.upstreamFailure(err)
 	}
-	return t.respond(resp)
-}
-
-func (t *transfer) roundTrip(echo *inject.Echo) (*http.Response, *refusal) {
-	progress := &sendProgress{client: t.w, echo: echo}
-	defer progress.finish()
-	out := t.out.WithContext(progress.trace(t.ctx))
-	out.URL, out.Host = new(*out.URL), cmp.Or(out.Host, t.route.Authority)
-	out.URL.User, out.RequestURI, out.Close = nil, "", false
-	if out.Header["User-Agent"] == nil {
-		out.Header["User-Agent"] = []string{""} // or net/http would send its own
+	if err := r.passResponse(resp); err != nil {
+		return r.brokenResponse(resp, err)
 	}
-	if t.upgrade == webSocket {
-		out.Header["Connection"], out.Header["Upgrade"] = []string{"Upgrade"}, []string{webSocket}
-		wsrelay.LimitExtensions(out.Header)
-	}
-
-	resp, err := t.config.Upstream.RoundTrip(out, t.destination())
-	if err == nil {
-		return resp, nil
-	}
-	if progress.sent.Load() {
-		t.settleUnanswered(err)
-	}
-	return nil, t.upstreamFailure(err)
-}
-
-// settleUnanswered charges an estimate for a call that the provider got, and may well bill.
-func (t *transfer) settleUnanswered(err error) {
-	if t.reservation != nil {
-		t.settle(llm.Bill{Usage: t.call.Estimate(), Estimated: true}, 0, t.outcomeOf(err))
-	}
-}
-
-// sendProgress hears from the transport, on its goroutines, while a request is under way.
-type sendProgress struct {
-	sent atomic.Bool
-	echo *inject.Echo
-
-	mu     sync.Mutex
-	client http.ResponseWriter // nil once the final response has come
-}
-
-func (p *sendProgress) trace(ctx context.Context) context.Context {
-	return httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
-		WroteHeaders:   func() { p.sent.Store(true) },
-		Got1xxResponse: p.passInterim,
-	})
-}
-
-// passInterim passes on such responses as 103 Early Hints. The client has had its
-// 100 Continue from this proxy, which reads the body first.
-func (p *sendProgress) passInterim(status int, header textproto.MIMEHeader) error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.client == nil {
-		return errors.ErrUnsupported
-	}
-	if status != http.StatusContinue {
-		p.echo.MaskHeader(http.Header(header))
-		maps.Copy(p.client.Header(), header)
-		p.client.WriteHeader(status)
-		clear(p.client.Header())
+	for name, values := range resp.Trailer {
+		r.client.Header()[http.TrailerPrefix+name] = values
 	}
 	return nil
 }
 
-func (p *sendProgress) finish() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.client = nil
+func (r *request) roundTrip(echo *inject.Echo) (*http.Response, error) {
+	ctx, progress := httprelay.Follow(r.x.ctx, r.client, echo.MaskHeader)
+	out := r.out.WithContext(ctx)
+	out.URL, out.Host = new(*out.URL), cmp.Or(out.Host, r.x.route.Authority)
+	out.URL.User, out.RequestURI, out.Close = nil, "", false
+	if out.Header["User-Agent"] == nil {
+		out.Header["User-Agent"] = []string{""} // or net/http would send its own
+	}
+	if r.upgrade == webSocket {
+		out.Header["Connection"], out.Header["Upgrade"] = []string{"Upgrade"}, []string{webSocket}
+		wsrelay.LimitExtensions(out.Header)
+	}
+	resp, err := r.x.config.Upstream.RoundTrip(out, r.x.destination())
+	if sent := progress.Finish(); sent && err != nil {
+		r.call.settleUnanswered(err)
+	}
+	return resp, err
+}
+
+// passResponse passes a response to the client as it comes, through whatever must read it.
+func (r *request) passResponse(resp *http.Response) error {
+	httprelay.RemoveHopHeaders(resp.Header)
+	switch {
+	case r.call != nil:
+		return r.call.passReply(r.client, resp)
+	case r.mcp != nil:
+		return passMCPReply(r.mcp, r.client, resp)
+	}
+	r.client.SendHead(r.client, resp)
+	return httprelay.Pump(r.client, resp.Body)
+}
+
+// brokenResponse tells the client of a failure by whatever means is left.
+func (r *request) brokenResponse(resp *http.Response, err error) error {
+	if errors.Is(err, httprelay.ErrClientGone) && r.x.ctx.Err() == nil {
+		panic(http.ErrAbortHandler)
+	}
+	refused := r.x.upstreamFailure(err)
+	unreadable := errors.Is(err, llm.ErrUnreadable) || errors.Is(err, mcp.ErrUnreadable)
+	if unreadable { // a final refusal, since a retry would be billed and end the same way
+		refused.status, refused.stage, refused.eventType = http.StatusForbidden, stageInspection, audit.PolicyViolation
+		refused.reason = "response cannot be inspected"
+	}
+	if !r.client.HeadSent() {
+		return refused
+	}
+	switch refused = r.x.record(refused); {
+	case unreadable && (r.mcp != nil || httprelay.IsEventStream(resp)):
+		return nil // the client has been told inside the stream
+	case isGRPC(r.in):
+		refused.setGRPCStatus(r.client.Header(), http.TrailerPrefix)
+		return nil
+	}
+	// Only a cut connection tells the client that the body is not whole.
+	panic(http.ErrAbortHandler)
 }

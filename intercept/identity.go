@@ -1,6 +1,7 @@
 package intercept
 
 import (
+	"context"
 	"crypto/subtle"
 	"errors"
 	"net/http"
@@ -65,27 +66,20 @@ func (p *Pipeline) caller(route mitm.Route) (*registry.Agent, error) {
 	return nil, errNoToken
 }
 
-// identify names the agent, and fixes the policy that the exchange is judged by.
-func (x *exchange) identify() *refusal {
-	agent, err := x.caller(x.route)
-	x.agent = agent
-	if agent == nil {
-		x.rules = x.config.Policy().For(nil)
-	} else {
-		x.rules = x.config.Policy().For(agent.Policy())
-		agent.Attribute(x.event)
-	}
-	x.scanner = x.scannerFor(x.rules.Credentials())
-	x.describe()
+// identify starts an exchange: it names the agent, and fixes the policy that the exchange is judged by.
+// The exchange is usable also with an error, so that the refusal can be recorded.
+func (p *Pipeline) identify(ctx context.Context, route mitm.Route, method, path string) (*exchange, error) {
+	agent, err := p.caller(route)
+	x := p.newExchange(ctx, route, agent, method, path)
 	switch {
 	case err != nil:
-		return x.unidentified(err)
+		return x, x.unidentified(err)
 	case agent == nil:
 		x.event.AgentID = registry.AnonymousID
 	default:
-		x.config.Registry.Touch(agent.ID, "")
+		p.config.Registry.Touch(agent.ID, "")
 	}
-	return nil
+	return x, nil
 }
 
 func (x *exchange) unidentified(err error) *refusal {
@@ -102,7 +96,8 @@ func (x *exchange) unidentified(err error) *refusal {
 		refused.hint = "name the agent at this address with --source-agent CIDR=AGENT, or pass --allow-anonymous"
 	default:
 		refused.status = http.StatusProxyAuthRequired
-		refused.hint = "set HTTPS_PROXY=http://USERNAME:TOKEN@HOST:PORT as `aa-proxy agent add` printed, or start the proxy with --allow-anonymous"
+		refused.hint = "set HTTPS_PROXY=http://USERNAME:TOKEN@HOST:PORT as `aa-proxy agent add` printed, " +
+			"or start the proxy with --allow-anonymous"
 	}
 	return refused
 }

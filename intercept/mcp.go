@@ -1,60 +1,73 @@
 package intercept
 
 import (
+	"net/http"
+
 	"aa-proxy/internal/mcp"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/steps"
+	"aa-proxy/internal/wire/codec"
+	"aa-proxy/internal/wire/httprelay"
 	"aa-proxy/policy"
 )
 
-// judgeMCPCalls judges each tools/call. A refused one gets its answer here, and the rest of its batch goes on.
-func (t *transfer) judgeMCPCalls() *refusal {
-	if t.mcp == nil {
+// governsMCP reports whether a rule could apply to an MCP call or to its result.
+func (x *exchange) governsMCP() bool { return x.rules.HasToolRules() || x.rules.ReadsToolResult() }
+
+// judgeMCP judges each tools/call, and returns the events of those that pass.
+// A refused one gets its answer here, and the rest of its batch goes on.
+func (x *exchange) judgeMCP(request *mcp.Exchange) (events []*audit.Event, _ error) {
+	send := request.JudgeCalls(func(call mcp.Call) error {
+		passed, err := x.judgeMCPCall(call)
+		if err != nil {
+			refused := x.record(err)
+			refused.label(request.Header())
+			return refused
+		}
+		events = append(events, x.allowed(passed))
 		return nil
-	}
-	if !t.mcp.JudgeCalls(t.judgeMCPCall) {
-		return answered
+	})
+	if !send {
+		return nil, errAnswered
 	}
 	var rules mcp.Rules
-	if t.rules.HasToolRules() {
+	if x.rules.HasToolRules() {
 		rules.Hidden = func(tool string) bool {
-			return t.evaluate(policy.Action{Tool: &policy.ToolCall{Kind: policy.MCP, Name: tool, NameOnly: true}}).Outcome == policy.Deny
+			return x.Evaluate(policy.Action{Tool: &policy.ToolCall{Kind: policy.MCP, Name: tool, NameOnly: true}}).Outcome == policy.Deny
 		}
 	}
-	if t.rules.ReadsToolResult() {
+	if x.rules.ReadsToolResult() {
 		rules.Judge = func(result mcp.Result) error {
-			return asError(t.judgeResult(mcpCall(result.Call), []byte(result.Text), result.Structured, result.JSON))
+			return x.judgeResult(mcpCall(result.Call), []byte(result.Text), result.Structured, result.JSON)
 		}
 	}
-	t.mcp.Filter(rules)
-	return nil
+	request.Filter(rules)
+	return events, nil
 }
 
 func mcpCall(call mcp.Call) policy.ToolCall {
 	return policy.ToolCall{Kind: policy.MCP, Name: call.Name, Args: call.Arguments, Approved: call.Repeat}
 }
 
-func (t *transfer) judgeMCPCall(call mcp.Call) error {
-	use := toolUse{ToolCall: mcpCall(call), counted: call.Repeat}
-	if !use.counted && t.rules.HasToolRules() {
-		var err error
-		// If the model asked for this call a moment ago, it has been counted and approved then.
-		if use.ToolCall, use.counted, err = t.config.Limiter.Claim(t.event.AgentID, use.ToolCall); err != nil {
-			return t.storeFailure(err)
+func (x *exchange) judgeMCPCall(asked mcp.Call) (call steps.Call, err error) {
+	call = steps.Call{ToolCall: mcpCall(asked), Counted: asked.Repeat}
+	if !call.Counted && x.rules.HasToolRules() {
+		// If the model asked for this call a moment ago, it was counted and approved then.
+		if call.ToolCall, call.Counted, err = x.config.Limiter.Claim(x.event.AgentID, call.ToolCall); err != nil {
+			return call, x.storeFailure(err)
 		}
 	}
-	e, refused := t.judgeTool(&use)
-	if refused != nil {
-		refused = t.record(refused)
-		refused.label(t.mcp.Header())
-		return refused
-	}
-	t.toolEvents = append(t.toolEvents, e)
-	return nil
+	return x.steps().Call(call)
 }
 
-// asError keeps a nil refusal from becoming an error that is not nil.
-func asError(refused *refusal) error {
-	if refused == nil {
-		return nil
+func passMCPReply(request *mcp.Exchange, client *httprelay.Client, resp *http.Response) error {
+	encoding := httprelay.ContentEncoding(resp)
+	if !codec.IsIdentity(encoding) {
+		httprelay.ForgetEncoding(resp)
 	}
-	return refused
+	client.SendHead(request, resp)
+	if err := httprelay.PumpDecoded(request, resp.Body, encoding); err != nil {
+		return err
+	}
+	return request.Close()
 }

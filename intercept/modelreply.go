@@ -3,45 +3,49 @@ package intercept
 import (
 	"io"
 	"net/http"
+	"strings"
 
+	"aa-proxy/internal/llm"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/steps"
 	"aa-proxy/internal/wire/codec"
+	"aa-proxy/internal/wire/httprelay"
+	"aa-proxy/policy"
 )
 
-// passModelReply meters an LLM response and judges its tool calls. However it ends, the call is settled.
-func (t *transfer) passModelReply(resp *http.Response) (err error) {
-	encoding, client := contentEncoding(resp), &replyWriter{to: t.w}
-	reply := t.call.NewReply(client, resp.StatusCode, resp.Header, t.replyTools())
-	defer func() { t.settle(reply.Bill(), resp.StatusCode, t.outcomeOf(err)) }()
+// passReply meters an LLM response and judges its tool calls. However it ends, the call is settled.
+func (c *modelCall) passReply(client *httprelay.Client, resp *http.Response) (err error) {
+	encoding, out := httprelay.ContentEncoding(resp), &replyWriter{to: client}
+	reply := c.request.NewReply(out, resp.StatusCode, resp.Header, c.x.replyTools())
+	defer func() { c.settle(reply.Bill(), resp.StatusCode, c.outcomeOf(err)) }()
 
-	client.sendHead = func(firstWrite int) {
+	out.sendHead = func(firstWrite int) {
 		// A reply that was held whole and came through unchanged can keep its length.
-		if reply.Rewrites() && (t.call.Stream || int64(firstWrite) != resp.ContentLength || !codec.IsIdentity(encoding)) {
-			resp.Header.Del("Content-Length")
-			resp.Header.Del("Content-Encoding")
+		if reply.Rewrites() && (c.request.Stream || int64(firstWrite) != resp.ContentLength || !codec.IsIdentity(encoding)) {
+			httprelay.ForgetEncoding(resp)
 		}
-		t.sendHead(t.w, resp)
+		client.SendHead(client, resp)
 	}
 	// The head of a reply that is held whole waits too, so that a refusal can still take its place.
-	if !reply.Rewrites() || isEventStream(resp) {
-		client.start(-1)
+	if !reply.Rewrites() || httprelay.IsEventStream(resp) {
+		out.start(-1)
 	}
-	if reply.Rewrites() || codec.IsIdentity(encoding) {
-		if err := pumpDecoded(reply, resp.Body, encoding); err != nil {
-			return err
+	if !reply.Rewrites() && !codec.IsIdentity(encoding) {
+		out.to = io.Discard // the client gets the encoded bytes untouched
+		whole, err := httprelay.PumpAndDecode(client, reply, resp.Body, encoding)
+		if whole {
+			_ = reply.Close() // it holds nothing back, so it cannot fail
 		}
-		if err := reply.Close(); err != nil {
-			return err
-		}
-		client.start(0)
-		return nil
+		return err
 	}
-	// The client gets the encoded bytes untouched, each before the meter decodes it.
-	client.to = io.Discard
-	passing := &tee{from: resp.Body, to: t.w}
-	if pumpDecoded(reply, passing, encoding) == nil {
-		_ = reply.Close() // with nothing held, it has nothing to fail at
+	if err := httprelay.PumpDecoded(reply, resp.Body, encoding); err != nil {
+		return err
 	}
-	return pump(io.Discard, passing)
+	if err := reply.Close(); err != nil {
+		return err
+	}
+	out.start(0)
+	return nil
 }
 
 // A replyWriter sends the response's head before its first bytes.
@@ -62,16 +66,39 @@ func (w *replyWriter) Write(p []byte) (int, error) {
 	return w.to.Write(p)
 }
 
-// A tee writes what it reads, and keeps giving its first error, which a decoder might swallow.
-type tee struct {
-	from io.Reader
-	to   io.Writer
-	err  error
+// replyTools says what becomes of the calls that the model asks for. With no tool rule, none is held back.
+func (x *exchange) replyTools() llm.Tools {
+	if x.rules.HasToolRules() {
+		return llm.Tools{Judge: x.judgeRequestedCall}
+	}
+	return llm.Tools{Observe: func(call llm.ToolCall) {
+		e := x.allowed(requestedCall(call))
+		if err := x.config.Trail.Record(e); err != nil {
+			x.config.Log.Error().Err(err).Str("tool", e.Tool).Msg("a tool call could not be recorded")
+		}
+	}}
 }
 
-func (t *tee) Read(p []byte) (n int, _ error) {
-	if t.err == nil {
-		n, t.err = io.TeeReader(t.from, t.to).Read(p)
+func requestedCall(call llm.ToolCall) steps.Call {
+	return steps.Call{ToolCall: policy.ToolCall{Kind: policy.ModelRequested, Name: call.Name, Args: call.Arguments, ArgsUnknown: call.Computed}}
+}
+
+func (x *exchange) judgeRequestedCall(asked llm.ToolCall) error {
+	if asked.Unreadable != nil {
+		refused := x.ambiguous(asked.Unreadable)
+		refused.reason, refused.eventType, refused.event = steps.ReasonToolUnseen, audit.ToolCallIntercepted, x.toolEvent(requestedCall(asked))
+		return x.record(refused)
 	}
-	return n, t.err
+	call, err := x.steps().Call(requestedCall(asked))
+	if err != nil {
+		return x.record(err)
+	}
+	if namesServer := !strings.EqualFold(policy.ToolName(call.Name), call.Name); !call.Counted && !namesServer {
+		return x.save(x.allowed(call))
+	}
+	// The agent may now send the call to an MCP server. There it must not count again, and its name no longer says which server.
+	if err := x.config.Limiter.Expect(x.event.AgentID, call.ToolCall, x.allowed(call)); err != nil {
+		return x.storeFailure(err)
+	}
+	return nil
 }

@@ -1,9 +1,12 @@
-// Package intercept is the life of one request: identify the agent, read the
-// request, ask policy, redact, record, forward, and meter and judge what comes back.
-// Every transport feeds this one pipeline. Start reading at Pipeline.Serve.
+// Package intercept puts traffic through the steps of internal/steps, and carries out the verdict.
+//
+// Each request, passed-through tunnel and message is a steps.Subject, in the file of that name.
+// An exchange holds what they have in common: the agent, its rules and the event. Start reading at Pipeline.Serve.
 package intercept
 
 import (
+	"context"
+	"errors"
 	"net/http"
 	"time"
 
@@ -22,6 +25,7 @@ import (
 	"aa-proxy/internal/state/ledger"
 	"aa-proxy/internal/state/ratelimit"
 	"aa-proxy/internal/state/registry"
+	"aa-proxy/internal/steps"
 	"aa-proxy/mitm"
 	"aa-proxy/policy"
 )
@@ -61,49 +65,42 @@ type Pipeline struct {
 
 // New returns a Pipeline.
 func New(config Config) *Pipeline {
-	return &Pipeline{config: config, facts: facts{config.Registry, config.Ledger, config.Limiter}}
-}
-
-// facts gathers the answers that policy may ask for.
-type facts struct {
-	*registry.Registry
-	*ledger.Ledger
-	*ratelimit.Limiter
+	return &Pipeline{config: config, facts: steps.Facts{Registry: config.Registry, Ledger: config.Ledger, Limiter: config.Limiter}}
 }
 
 // Serve answers one request: with the upstream's response, or with a refusal.
-func (p *Pipeline) Serve(w http.ResponseWriter, r *http.Request, route mitm.Route) {
-	t := p.newTransfer(w, r, route)
-	defer t.close()
-	if refused := t.run(); refused != nil {
-		t.refuse(refused)
+func (p *Pipeline) Serve(w http.ResponseWriter, in *http.Request, route mitm.Route) {
+	ctx, cancel := context.WithCancelCause(in.Context())
+	x, err := p.identify(ctx, route, in.Method, in.URL.EscapedPath())
+	r := newRequest(x, w, in, cancel)
+	defer r.close()
+	switch {
+	case err != nil:
+	case route.Host == spawnHost:
+		err = r.spawn()
+	default:
+		// Nothing leaves until every step has passed and the event is committed.
+		if err = x.judge(r, in.URL.RequestURI()); err == nil {
+			err = r.forward()
+		}
+	}
+	if err != nil && !errors.Is(err, errAnswered) {
+		r.refuse(x.refusalFor(err))
 	}
 }
 
-// run is the life of a request. Nothing leaves before commit has returned.
-func (t *transfer) run() *refusal {
-	if refused := t.identify(); refused != nil {
-		return refused
+// scannerFor returns the scanner with a policy's patterns and the current injected keys.
+func (p *Pipeline) scannerFor(credentials policy.Credentials) *secrets.Scanner {
+	if credentials.PatternsID == "" {
+		return p.config.Injector.Scanner(p.config.Scanner)
 	}
-	if t.route.Host == spawnHost {
-		return t.spawn()
+	key := recent.KeyOf(credentials.PatternsID)
+	scanner, ok := p.scanners.Get(key)
+	if !ok {
+		scanner = p.config.Scanner.WithPatterns(secrets.MustCompile(credentials.Patterns))
+		p.scanners.Put(key, scanner)
 	}
-	for _, step := range [...]func(*transfer) *refusal{
-		(*transfer).judgeDestination, // stages 1 and 2, network_outbound, and a budget's suspension
-		(*transfer).read,             // decode and scan; recognise LLM and MCP calls
-		(*transfer).judgeModel,       // stages 3 to 5 for an LLM call's model, declared tools and tool results
-		(*transfer).judgeAsTool,      // stages 3 to 5 for the request as http_request or message
-		(*transfer).judgeMCPCalls,    // stages 3 to 5 for each tools/call
-		(*transfer).prepare,          // stage 6, and the request as it will be sent
-		(*transfer).checkAddress,     // the address guard; the first DNS look-up
-		(*transfer).commit,           // stage 7, and the write-ahead record
-		(*transfer).forward,
-	} {
-		if refused := step(t); refused != nil {
-			return refused
-		}
-	}
-	return nil
+	return p.config.Injector.Scanner(scanner)
 }
 
 // warnOnce reports whether a subject has gone a minute without a log line, so

@@ -3,76 +3,66 @@ package intercept
 import (
 	"errors"
 	"net/http"
-	"strings"
 
 	"aa-proxy/internal/credential/inspect"
+	"aa-proxy/internal/mcp"
 	"aa-proxy/internal/wire/jsonwalk"
 )
 
 // parsedBody returns the body for a parser. One that cannot be JSON is known by
 // its start, so a large upload on a look-alike path is never loaded.
-func (t *transfer) parsedBody() ([]byte, *refusal) {
-	if t.inspected.Size() > 0 && !mayBeJSON(t.inspected.Peek()) {
-		return t.inspected.Peek(), nil
+func (r *request) parsedBody() ([]byte, error) {
+	if r.inspected.Size() > 0 && !jsonwalk.MayBeContainer(r.inspected.Peek()) {
+		return r.inspected.Peek(), nil
 	}
-	body, err := t.inspected.Body()
+	body, err := r.inspected.Body()
 	if err == nil {
 		return body, nil
 	}
-	refused := t.uninspectable(err)
+	refused := r.x.uninspectable(err)
 	if errors.Is(err, inspect.ErrTooLarge) {
 		refused.hint = "send less at a time: JSON of this size cannot be checked for model and tool calls"
 	}
 	return nil, refused
 }
 
-// mayBeJSON allows for the byte order marks and wide encodings that some servers accept.
-func mayBeJSON(start []byte) bool {
-	i := 0
-	for i < len(start) && strings.IndexByte(" \t\r\n\x00\xef\xbb\xbf\xfe\xff", start[i]) >= 0 {
-		i++
+// recognizeLLM returns nil for a request that is no LLM call.
+func (r *request) recognizeLLM() (*modelCall, error) {
+	if r.endpoint == nil {
+		return nil, nil
 	}
-	return i == len(start) || start[i] == '{' || start[i] == '['
+	body, err := r.parsedBody()
+	if err != nil {
+		return nil, err
+	}
+	parsed, err := r.endpoint.Parse(body)
+	if err == nil && parsed == nil && (r.upgrade == "" || !r.endpoint.IsSocket()) {
+		r.endpoint = nil // the path only looked like an LLM API's
+	}
+	return r.x.newModelCall(parsed, err)
 }
 
-func (t *transfer) recognizeLLM() *refusal {
-	if t.endpoint == nil {
-		return nil
+// recognizeMCP returns nil for a request that involves no MCP tools. It refuses what it cannot read only
+// where that could get a call past a rule, and then returns the exchange too, to give the answer.
+func (r *request) recognizeMCP() (*mcp.Exchange, error) {
+	governed := r.x.governsMCP()
+	if r.in.Method != http.MethodPost && r.in.Method != http.MethodGet ||
+		r.inspected.Size() > inspect.MaxParsed && (!governed || startsWithOtherJSON(r.inspected.Peek())) {
+		return nil, nil
 	}
-	body, refused := t.parsedBody()
-	if refused != nil {
-		return refused
+	body, err := r.parsedBody()
+	if err != nil {
+		return nil, err
 	}
-	var err error
-	if t.call, err = t.endpoint.Parse(body); err != nil {
-		return t.ambiguous(err)
-	}
-	if t.call == nil && (t.upgrade == "" || !t.endpoint.IsSocket()) {
-		t.endpoint = nil
-	}
-	return nil
-}
-
-// recognizeMCP refuses what it cannot read only where that could get a call past a rule.
-func (t *transfer) recognizeMCP() *refusal {
-	governed := t.rules.HasToolRules() || t.rules.ReadsToolResult()
-	if t.r.Method != http.MethodPost && t.r.Method != http.MethodGet ||
-		t.inspected.Size() > inspect.MaxParsed && (!governed || startsWithOtherJSON(t.inspected.Peek())) {
-		return nil
-	}
-	body, refused := t.parsedBody()
-	if refused != nil {
-		return refused
-	}
-	switch t.mcp = t.mcpSessions.Open(t.w, t.r, t.event.AgentID, body); {
-	case t.mcp == nil || t.mcp.Problem == nil:
-	case governed || t.mcp.HasRequests():
-		return t.ambiguous(t.mcp.Problem)
+	switch opened := r.x.pipeline.mcpSessions.Open(r.client, r.in, r.x.event.AgentID, body); {
+	case opened == nil || opened.Problem == nil:
+		return opened, nil
+	case governed || opened.HasRequests():
+		return opened, r.x.ambiguous(opened.Problem)
 	default:
-		t.mcp.Abort()
-		t.mcp = nil
+		opened.Abort()
+		return nil, nil
 	}
-	return nil
 }
 
 // startsWithOtherJSON reports whether a body's first value is whole and no JSON-RPC, as in a bulk upload of JSON Lines.

@@ -11,6 +11,8 @@ import (
 	"aa-proxy/egress"
 	"aa-proxy/internal/credential/inspect"
 	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/steps"
+	"aa-proxy/mitm"
 	"aa-proxy/policy"
 )
 
@@ -40,8 +42,8 @@ type refusal struct {
 	recorded bool
 }
 
-// answered stops a request that has had its answer, and its record, already.
-var answered = &refusal{}
+// errAnswered stops a request that has already been answered and recorded.
+var errAnswered = errors.New("the request has been answered")
 
 // Error is what an agent or its model gets to read.
 func (r *refusal) Error() string {
@@ -64,8 +66,62 @@ func denied(decision policy.Decision) *refusal {
 	}
 }
 
+// refusalFor returns the answer to an error of the steps, or of forwarding.
+func (x *exchange) refusalFor(err error) *refusal {
+	if refused, ok := errors.AsType[*refusal](err); ok {
+		return refused
+	}
+	denial, ok := errors.AsType[*steps.Denial](err)
+	if !ok {
+		return x.upstreamFailure(err)
+	}
+	refused := denied(denial.Decision)
+	if denial.Reason == policy.ReasonRateLimit {
+		refused.status, refused.retryAfter = http.StatusTooManyRequests, denial.RetryAfter
+	}
+	if denial.Call != nil {
+		refused.eventType, refused.event = audit.ToolCallIntercepted, x.toolEvent(*denial.Call)
+	}
+	return refused
+}
+
+// credentialRefusal adds to the refusal of stage 6 what was found, and where.
+func (x *exchange) credentialRefusal(decision policy.Decision, found inspect.Result) *refusal {
+	first, refused := found.Findings[0], denied(decision)
+	refused.eventType, refused.detail = audit.CredentialBlocked, first.Kind+" in "+first.Location
+	if x.rules.Credentials().Action == policy.RedactOnly {
+		refused.detail += ", which cannot be redacted: " + found.Unredactable
+	}
+	refused.hint = "take it out of the request"
+	if first.Allow != "" {
+		refused.hint += ", or pass " + first.Allow
+	}
+	return refused
+}
+
+func (x *exchange) ambiguous(err error) *refusal {
+	return &refusal{status: http.StatusBadRequest, stage: stageInspection, reason: "ambiguous request", detail: x.scrub(err.Error())}
+}
+
+func (x *exchange) uninspectable(err error) *refusal {
+	if refused := x.interrupted(); refused != nil {
+		return refused
+	}
+	refused := &refusal{status: http.StatusForbidden, stage: stageInspection, reason: "request cannot be inspected"}
+	switch refused.detail = x.scrub(err.Error()); {
+	case errors.Is(err, inspect.ErrTooLarge):
+		refused.status, refused.reason = http.StatusRequestEntityTooLarge, "request too large"
+		refused.hint = "send less, or raise --max-body"
+	case errors.Is(err, inspect.ErrIncomplete):
+		refused.status, refused.reason = http.StatusBadRequest, string(mitm.Malformed)
+	case errors.Is(err, inspect.ErrUnavailable):
+		refused.status, refused.hint = http.StatusServiceUnavailable, "try again, and check the space in the proxy's temporary folder"
+	}
+	return refused
+}
+
 func (x *exchange) storeFailure(err error) *refusal {
-	if x.warnOnce("store") {
+	if x.pipeline.warnOnce("store") {
 		x.config.Log.Error().Err(err).Msg("requests are refused, because they cannot be recorded")
 	}
 	return &refusal{
@@ -83,7 +139,9 @@ func (x *exchange) interrupted() *refusal {
 	if refused, ok := errors.AsType[*refusal](cause); ok {
 		return new(*refused)
 	}
-	return &refusal{status: statusClientGone, stage: stageProtocol, reason: "request cancelled", detail: "the client hung up, or the proxy is stopping"}
+	return &refusal{
+		status: statusClientGone, stage: stageProtocol, reason: "request cancelled", detail: "the client hung up, or the proxy is stopping",
+	}
 }
 
 func (x *exchange) upstreamFailure(err error) *refusal {
@@ -110,8 +168,9 @@ func (x *exchange) upstreamFailure(err error) *refusal {
 	return refused
 }
 
-// record commits a refusal's event. It returns the refusal to answer with, which is another if the store failed.
-func (x *exchange) record(r *refusal) *refusal {
+// record commits the event of a refusal. It returns the refusal to answer with, which is a different one if the store failed.
+func (x *exchange) record(err error) *refusal {
+	r := x.refusalFor(err)
 	if r.recorded || x.committed && r.status == statusClientGone && r.event == nil {
 		return r
 	}
@@ -122,10 +181,6 @@ func (x *exchange) record(r *refusal) *refusal {
 		e = x.followUp("")
 	default:
 		e = x.event
-		if len(x.toolEvents) > 0 { // the calls go down with their request
-			call := x.toolEvents[0]
-			e.Tool, e.ToolKind, e.Arguments, e.ApprovalID = call.Tool, call.ToolKind, call.Arguments, call.ApprovalID
-		}
 	}
 	e.Type, e.Verdict = cmp.Or(r.eventType, audit.PolicyViolation), audit.Block
 	if x.committed && e.Type == audit.UpstreamFailed {

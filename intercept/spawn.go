@@ -31,51 +31,54 @@ type spawnResponse struct {
 }
 
 // spawn registers a child of the calling agent, which is a call of the tool agent_spawn.
-func (t *transfer) spawn() *refusal {
-	t.bodyRead, t.endpoint = true, nil
+func (r *request) spawn() error {
+	x := r.x
+	r.wasRead, r.endpoint = true, nil
 	invalid := func(status int, detail string) *refusal {
 		return &refusal{
-			status: status, stage: stageProtocol, reason: "child not registered", detail: t.scrub(detail),
+			status: status, stage: stageProtocol, reason: "child not registered", detail: x.scrub(detail),
 			hint: `as a registered agent, POST {"name": NAME, "risk_tier": TIER} to ` + spawnPath,
 		}
 	}
 	switch {
-	case t.r.URL.Path != spawnPath || t.r.Method != http.MethodPost:
+	case r.in.URL.Path != spawnPath || r.in.Method != http.MethodPost:
 		return invalid(http.StatusNotFound, "no such route")
-	case t.agent == nil:
+	case x.agent == nil:
 		return invalid(http.StatusForbidden, "an anonymous caller has no children")
 	}
 	var wanted spawnRequest
-	decoder := json.NewDecoder(io.LimitReader(t.r.Body, maxSpawnBody))
+	decoder := json.NewDecoder(io.LimitReader(r.in.Body, maxSpawnBody))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(&wanted); err != nil {
 		return invalid(http.StatusBadRequest, err.Error())
 	}
-	tier, err := policy.ParseRiskTier(cmp.Or(wanted.RiskTier, t.agent.RiskTier))
+	tier, err := policy.ParseRiskTier(cmp.Or(wanted.RiskTier, x.agent.RiskTier))
 	if err != nil {
 		return invalid(http.StatusBadRequest, err.Error())
 	}
 	args, _ := json.Marshal(wanted) // policy judges what was understood, not what was sent
-	if t.scrub(wanted.Name) != wanted.Name {
+	if x.scrub(wanted.Name) != wanted.Name {
 		return invalid(http.StatusBadRequest, "the name holds a credential")
 	}
-	if spent := t.config.Ledger.Suspended(t.agent.ID, t.rules.Caps()); spent != nil {
-		return denied(spent.Decision)
+	if suspended := x.Suspended(); suspended != nil {
+		return denied(*suspended)
 	}
-	if refused := t.judgeAndRecord(&toolUse{ToolCall: policy.ToolCall{Kind: policy.AgentSpawn, Name: "agent_spawn", Args: args, ChildRiskTier: tier}}); refused != nil {
-		return refused
+	call := policy.ToolCall{Kind: policy.AgentSpawn, Name: policy.AgentSpawn.String(), Args: args, ChildRiskTier: tier}
+	if err := x.judgeAndRecord(call); err != nil {
+		return err
 	}
 
-	child, token, err := t.config.Registry.AddChild(t.agent, wanted.Name, wanted.RiskTier)
+	child, token, err := x.config.Registry.AddChild(x.agent, wanted.Name, wanted.RiskTier)
 	switch {
 	case errors.Is(err, registry.ErrConflict):
 		return invalid(http.StatusConflict, err.Error())
 	case errors.Is(err, registry.ErrInvalid), errors.Is(err, registry.ErrNotFound):
 		return invalid(http.StatusBadRequest, err.Error())
 	case err != nil:
-		return t.storeFailure(err)
+		return x.storeFailure(err)
 	}
 	body, _ := json.Marshal(spawnResponse{child.ID, child.Username, token})
-	(&mitm.Reply{Status: http.StatusCreated, Header: http.Header{"Content-Type": {"application/json"}, "Cache-Control": {"no-store"}}, Body: body}).Send(t.w)
+	header := http.Header{"Content-Type": {"application/json"}, "Cache-Control": {"no-store"}}
+	(&mitm.Reply{Status: http.StatusCreated, Header: header, Body: body}).Send(r.client)
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"aa-proxy/internal/llm"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/ledger"
+	"aa-proxy/internal/wire/httprelay"
 	"aa-proxy/policy"
 )
 
@@ -18,17 +19,16 @@ const (
 	outcomeBroken    = "broken"
 )
 
-// reserve is stage 7, and commits the exchange's events.
-func (x *exchange) reserve() *refusal {
-	worst := x.config.Prices.Ceiling(x.route.Host, x.event.Time, x.call.WorstCase()...)
-	var err error
-	if x.reservation, err = x.config.Ledger.Reserve(x.ctx, x.rules.Caps(), worst.USD, x.event, x.toolEvents...); err == nil {
+// reserve is stage 7. It commits the exchange's event, and the others given.
+func (c *modelCall) reserve(events []*audit.Event) (err error) {
+	x := c.x
+	worst := x.config.Prices.Ceiling(x.route.Host, x.event.Time, c.request.WorstCase()...)
+	if c.reservation, err = x.config.Ledger.Reserve(x.ctx, x.rules.Caps(), worst.USD, x.event, events...); err == nil {
 		return nil
 	}
-	if spent, ok := errors.AsType[*ledger.Exceeded](err); ok {
+	switch spent, isSpent := errors.AsType[*ledger.Exceeded](err); {
+	case isSpent:
 		return denied(spent.Decision)
-	}
-	switch {
 	case errors.Is(err, ledger.ErrBusy):
 		return &refusal{
 			status: http.StatusServiceUnavailable, stage: policy.StageBudget.String(), reason: "budget reserved",
@@ -40,36 +40,52 @@ func (x *exchange) reserve() *refusal {
 	return x.storeFailure(err)
 }
 
-// release frees the reservation of a call that was never sent. After settle it does nothing.
-func (x *exchange) release() {
-	if x.reservation != nil {
-		x.reservation.Release()
+// release frees the reservation of a call that was never sent. After settle, or on nil, it does nothing.
+func (c *modelCall) release() {
+	if c != nil && c.reservation != nil {
+		c.reservation.Release()
+	}
+}
+
+// settleUnanswered charges an estimate for a call that the provider got, and may well bill. It may be called on nil.
+func (c *modelCall) settleUnanswered(err error) {
+	if c != nil && c.reservation != nil {
+		c.settle(llm.Bill{Usage: c.request.Estimate(), Estimated: true}, 0, c.outcomeOf(err))
 	}
 }
 
 // settle charges a call what it used. The status is 0 if none came.
-func (x *exchange) settle(bill llm.Bill, status int, outcome string) {
-	x.countProviderTools(bill)
-	spend := x.spendEvent(bill)
-	spend.Status, spend.Outcome = status, outcome
+func (c *modelCall) settle(bill llm.Bill, status int, outcome string) {
+	c.countProviderTools(bill)
+	if c.reservation == nil {
+		c.x.chargeUnreserved(bill, status, outcome)
+		return
+	}
+	spend := c.x.spendEvent(bill, status, outcome)
+	if c.request.Unmetered() {
+		spend.Detail = "not metered: this API does not report what a call costs"
+	}
 	var fetchable string
 	if bill.Background {
 		fetchable = bill.ResponseID
 	}
-	switch {
-	case x.reservation != nil:
-		x.reservation.Settle(spend, fetchable)
-	case len(bill.Usage) > 0:
-		if err := x.config.Ledger.ChargeStored(x.rules.Caps(), spend, bill.ResponseID); err != nil {
-			x.config.Log.Error().Err(err).Msg("the spend of a background response could not be saved yet")
-		}
+	c.reservation.Settle(spend, fetchable)
+}
+
+// chargeUnreserved charges for a response that no call reserved for: one that is fetched later, or that the server started.
+func (x *exchange) chargeUnreserved(bill llm.Bill, status int, outcome string) {
+	if len(bill.Usage) == 0 {
+		return
+	}
+	if err := x.config.Ledger.ChargeStored(x.rules.Caps(), x.spendEvent(bill, status, outcome), bill.ResponseID); err != nil {
+		x.config.Log.Error().Err(err).Msg("the spend of a background response could not be saved yet")
 	}
 }
 
-func (x *exchange) spendEvent(bill llm.Bill) *audit.Event {
+func (x *exchange) spendEvent(bill llm.Bill, status int, outcome string) *audit.Event {
 	cost := x.config.Prices.Cost(x.route.Host, x.event.Time, bill.Usage...)
 	spend := x.followUp(audit.SpendRecorded)
-	spend.Cost, spend.Estimated = &cost.USD, bill.Estimated && len(bill.Usage) > 0
+	spend.Cost, spend.Estimated, spend.Status, spend.Outcome = &cost.USD, bill.Estimated && len(bill.Usage) > 0, status, outcome
 	for _, usage := range bill.Usage {
 		spend.InputTokens += usage.AllInput()
 		spend.OutputTokens += usage.AllOutput()
@@ -80,24 +96,43 @@ func (x *exchange) spendEvent(bill llm.Bill) *audit.Event {
 	if len(bill.Usage) > 0 && bill.Usage[0].Model != "" && bill.Usage[0].Model != spend.Model {
 		spend.Model = x.scrub(bill.Usage[0].Model)
 	}
-	switch {
-	case x.call != nil && x.call.Unmetered():
-		spend.Detail = "not metered: its cost does not show on the wire"
-	case cost.UnknownModel:
+	if cost.UnknownModel {
 		spend.Detail, spend.Hint = "unknown model, charged at the high rate", "give its price with --prices FILE"
-		if x.warnOnce("model", spend.Model) {
+		if x.pipeline.warnOnce("model", spend.Model) {
 			x.config.Log.Warn().Str("model", spend.Model).Msg(spend.Detail + "; " + spend.Hint)
 		}
 	}
 	return spend
 }
 
+// countProviderTools counts searches as the provider reports them. Other tools
+// are not reported, so each call that declares one counts once.
+func (c *modelCall) countProviderTools(bill llm.Bill) {
+	if len(bill.Usage) == 0 {
+		return
+	}
+	for name, limits := range c.providerLimits {
+		uses := int64(1)
+		switch name {
+		case "web_search":
+			uses = bill.Usage[0].WebSearches
+		case "file_search":
+			uses = bill.Usage[0].FileSearches
+		}
+		for range uses {
+			if spent, err := c.x.config.Limiter.Take(c.x.event.AgentID, limits); spent != nil || err != nil {
+				break
+			}
+		}
+	}
+}
+
 // outcomeOf names the way that a response ended.
-func (x *exchange) outcomeOf(err error) string {
+func (c *modelCall) outcomeOf(err error) string {
 	switch {
 	case err == nil:
 		return outcomeComplete
-	case x.ctx.Err() != nil || errors.Is(err, errClientGone):
+	case c.x.ctx.Err() != nil || errors.Is(err, httprelay.ErrClientGone):
 		return outcomeCancelled
 	}
 	return outcomeBroken

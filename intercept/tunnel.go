@@ -3,14 +3,15 @@ package intercept
 import (
 	"cmp"
 	"context"
-	"errors"
 	"net"
 	"net/http"
 	"slices"
 	"strings"
 
 	"aa-proxy/egress"
+	"aa-proxy/internal/steps"
 	"aa-proxy/mitm"
+	"aa-proxy/policy"
 )
 
 // A Passthrough names tunnels that are relayed without being decrypted.
@@ -41,9 +42,8 @@ func (p *Pipeline) Authenticate(route mitm.Route) *mitm.Reply {
 	if agent, err := p.caller(route); err == nil || agent != nil {
 		return nil
 	}
-	x := p.newExchange(context.Background(), route, http.MethodConnect, "")
-	if refused := x.identify(); refused != nil {
-		return x.record(refused).reply()
+	if x, err := p.identify(context.Background(), route, http.MethodConnect, ""); err != nil {
+		return x.record(err).reply()
 	}
 	return nil
 }
@@ -53,56 +53,61 @@ func (p *Pipeline) Admit(ctx context.Context, route mitm.Route) (net.Conn, *mitm
 	if !p.passesThrough(route) {
 		return nil, nil
 	}
-	x := p.newExchange(ctx, route, http.MethodConnect, "")
+	x, err := p.identify(ctx, route, http.MethodConnect, "")
 	x.event.Uninspected = true
-	conn, refused := x.openTunnel()
-	if refused != nil {
-		return nil, x.record(refused).reply()
+	if err == nil {
+		err = x.judge(tunnel{x.tunnelContent(), x}, "")
+	}
+	var conn net.Conn
+	if err == nil {
+		conn, err = p.config.Upstream.Dial(ctx, x.destination())
+	}
+	if err != nil {
+		return nil, x.record(err).reply()
 	}
 	return x.watchTunnel(conn), nil
 }
 
-func (x *exchange) openTunnel() (net.Conn, *refusal) {
-	for _, step := range [...]func() *refusal{
-		x.identify,
-		x.judgeDestination,
-		func() *refusal { return x.judgeRequestTools("/", nil, true) },
-		x.judgeHostName,
-		x.checkAddress,
-		x.commit,
-	} {
-		if refused := step(); refused != nil {
-			return nil, refused
-		}
-	}
-	conn, err := x.config.Upstream.Dial(x.ctx, x.destination())
-	if err != nil {
-		return nil, x.upstreamFailure(err)
-	}
-	return conn, nil
+// A tunnel is the subject of a connection that is relayed unread.
+type tunnel struct {
+	steps.Known
+	x *exchange
 }
 
-// judgeHostName scans the one part of such a tunnel that can be read.
-func (x *exchange) judgeHostName() *refusal {
-	_, refused := x.judgeCredentials(x.inspectHost())
-	return refused
+// tunnelContent is the host name, which is all that can be read.
+func (x *exchange) tunnelContent() steps.Known {
+	return steps.Known{Content: steps.Content{AsCall: steps.WithBody(nil, false), Found: x.inspectHost()}}
 }
 
-// watchTunnel closes a tunnel once it would no longer be opened. It has no requests at which to ask again.
+func (t tunnel) CheckAddress() error { return t.x.checkAddress() }
+
+func (t tunnel) Commit(result steps.Result) error { return t.x.commit(result, nil) }
+
+// watchTunnel closes a tunnel once it would no longer be opened, since it has no requests at which to ask again.
 func (x *exchange) watchTunnel(conn net.Conn) net.Conn {
-	var ended error
-	return watchedConn{conn, startWatchdog(
-		func(cause error) {
-			if refused, ok := errors.AsType[*refusal](cause); ok && ended == nil {
-				ended = refused
-				_ = x.record(refused)
-			}
-			_ = conn.Close()
-		},
-		func() *refusal {
-			again := x.message(x.ctx)
-			return cmp.Or(again.identify(), again.judgeDestination())
-		})}
+	recorded := false
+	end := func(cause error) {
+		if cause != nil && !recorded {
+			recorded = true
+			_ = x.record(cause)
+		}
+		_ = conn.Close()
+	}
+	return watchedConn{conn, startWatchdog(end, func() error {
+		again, err := x.pipeline.identify(x.ctx, x.route, x.method, "")
+		if err != nil {
+			return err
+		}
+		_, err = steps.Judge{Rules: again.rules, State: admitted{again}}.Run(again.target(""), again.tunnelContent())
+		return err
+	})}
+}
+
+// admitted is the state of something that has been counted and approved once, and is not to be again.
+type admitted struct{ steps.State }
+
+func (admitted) Admit(policy.ToolCall, policy.Decision) (steps.Admission, error) {
+	return steps.Admission{Decision: policy.Decision{Outcome: policy.Allow}}, nil
 }
 
 type watchedConn struct {
@@ -122,18 +127,18 @@ func (c watchedConn) CloseWrite() error {
 	return nil
 }
 
-// Refuse records a client's fault of protocol.
+// Refuse records that a client broke the protocol.
 func (p *Pipeline) Refuse(route mitm.Route, fault mitm.Fault) *mitm.Reply {
-	x := p.newExchange(context.Background(), route, "", "")
-	unidentified := x.identify()
+	x, unidentified := p.identify(context.Background(), route, "", "")
 	refused := &refusal{status: http.StatusForbidden, stage: stageProtocol, reason: string(fault.Kind), detail: x.scrub(fault.Detail)}
 	switch {
 	case unidentified != nil && x.agent != nil: // an impersonation or a suspension matters more
-		refused = unidentified
+		return x.record(unidentified).reply()
 	case fault.Kind == mitm.Untrusted:
 		if p.warnOnce("trust", route.Host, route.Client.Addr().String()) {
 			p.config.Log.Warn().Str("host", x.event.Host).Str("client", x.event.Client).Str("detail", refused.detail).
-				Msg("a client of " + x.event.Host + " seems not to trust the CA: start it with the variables of `aa-proxy env`, see `aa-proxy ca trust`, or pass --passthrough if it pins certificates")
+				Msg("a client of " + x.event.Host + " seems not to trust the CA: start it with the variables of `aa-proxy env`, " +
+					"see `aa-proxy ca trust`, or pass --passthrough if it pins certificates")
 		}
 		return refused.reply() // nothing was decided, so there is no event
 	case fault.Kind == mitm.Malformed:

@@ -67,8 +67,9 @@ type Action struct {
 	// placeholder, so that an allow list of models still refuses it.
 	Model string
 	Tool  *ToolCall
-	// HasCredential says that the scanner found a credential.
-	HasCredential bool
+	// HasCredential says that the scanner found a credential, and CannotRedact
+	// that it is in something which cannot be rewritten, such as a signed request.
+	HasCredential, CannotRedact bool
 	// Facts answers what costs a query. Without it, those variables have no value.
 	Facts Facts
 }
@@ -94,7 +95,8 @@ func (k ToolKind) String() string {
 type ToolCall struct {
 	Kind ToolKind
 	Name string
-	// Server is the MCP server or the namespace, if known and not already in Name.
+	// Server is the MCP server or the namespace, for a caller that has it apart from Name.
+	// The proxy does not: it passes names of the form mcp__SERVER__TOOL.
 	Server string
 	// Args is JSON or free text. For HTTPRequest and Message it may be the body.
 	Args []byte

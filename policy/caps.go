@@ -75,6 +75,14 @@ func (c Cap) String() string {
 	return fmt.Sprintf("%s %s limit of %s", c.Tier, c.Period, c.Limit)
 }
 
+// Judge is stage 7 for one cap. It returns the refusal if the cap is spent, and otherwise nil.
+func (c Cap) Judge(spent money.USD, resets time.Time) *Decision {
+	if spent < c.Limit {
+		return nil
+	}
+	return new(c.Refusal(resets))
+}
+
 // Refusal returns the decision for a call that finds the cap spent. Resets may be zero if it is not known.
 func (c Cap) Refusal(resets time.Time) Decision {
 	hint := "raise the budget in " + c.Document + ", or wait for the reset"

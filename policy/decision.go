@@ -70,6 +70,8 @@ type Decision struct {
 	RateLimits []RateLimit
 	// Approval is set when the outcome is RequireApproval.
 	Approval *Approval
+	// Redact says that the action may go on only with its credentials redacted.
+	Redact bool
 }
 
 // A RateLimit allows an agent at most PerHour calls of a tool in any hour.

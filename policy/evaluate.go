@@ -23,9 +23,10 @@ type evaluation struct {
 	toolRules  []boundRule // broadest first
 	rateLimits []RateLimit
 	operands   *toolargs.Operands
+	redact     bool
 
 	// readsCounters makes stages 4 and 7 look at what is used up. On the wire the
-	// caller does that instead, in the same step that uses more.
+	// store does that instead, in the same write that uses more.
 	readsCounters bool
 }
 
@@ -84,7 +85,7 @@ func (e *evaluation) run(observe func(Stage, *Decision)) Decision {
 			result = *decision
 		}
 	}
-	result.RateLimits = e.rateLimits
+	result.RateLimits, result.Redact = e.rateLimits, e.redact
 	return result
 }
 
@@ -153,14 +154,14 @@ func (e *evaluation) checkTools() *Decision {
 	return cmp.Or(e.checkCapabilities(), e.checkSpawn())
 }
 
-// checkSpawn keeps an agent from shedding its own document or its rate limits by
-// registering a child and acting as that, unless the policy has weighed agent_spawn.
+// checkSpawn keeps an agent from escaping its own document or its rate limits by
+// registering a child and acting as that, unless a policy document names agent_spawn.
 func (e *evaluation) checkSpawn() *Decision {
 	name := AgentSpawn.String()
-	weighs := func(d *document) bool {
+	namesSpawn := func(d *document) bool {
 		return d.tools[name] != nil || d.scope == scope{toolScope, name} || d.allow.plain&agentSpawn != 0
 	}
-	if e.Tool == nil || e.Tool.Kind != AgentSpawn || slices.ContainsFunc(e.docs, weighs) {
+	if e.Tool == nil || e.Tool.Kind != AgentSpawn || slices.ContainsFunc(e.docs, namesSpawn) {
 		return nil
 	}
 	for _, d := range slices.Concat(e.docs, e.policy.toolScoped) {
@@ -253,8 +254,12 @@ func (e *evaluation) checkApproval() *Decision {
 }
 
 func (e *evaluation) checkCredentials() *Decision {
-	if e.HasCredential && e.cascade.credentials.Action == Block {
-		return new(e.cascade.credentials.Refusal())
+	switch credentials := e.cascade.credentials; {
+	case !e.HasCredential || credentials.Action == AlertOnly:
+	case credentials.Action == RedactOnly && !e.CannotRedact:
+		e.redact = true
+	default:
+		return new(credentials.Refusal())
 	}
 	return nil
 }
@@ -264,8 +269,12 @@ func (e *evaluation) checkBudget() *Decision {
 		return nil
 	}
 	for _, limit := range e.cascade.caps {
-		if spent, err := e.Facts.Spent(limit); err != nil || spent >= limit.Limit {
+		spent, err := e.Facts.Spent(limit)
+		if err != nil {
 			return unlessUnknown(limit.Refusal(time.Time{}), err)
+		}
+		if refusal := limit.Judge(spent, time.Time{}); refusal != nil {
+			return refusal
 		}
 	}
 	return nil

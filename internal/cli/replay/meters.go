@@ -81,10 +81,13 @@ func (m *meters) charge(e *audit.Event, caps []policy.Cap) {
 	}
 }
 
-func (m *meters) overBudget(e *audit.Event, caps []policy.Cap) *policy.Decision {
+// overBudget judges the caps, or only those that suspend an agent.
+func (m *meters) overBudget(e *audit.Event, caps []policy.Cap, onlySuspending bool) *policy.Decision {
 	for _, limit := range caps {
-		if p := m.spent[limit]; (e.Model != "" || limit.Suspend) && p != nil && e.Time.Before(p.ends) && p.spent >= limit.Limit {
-			return new(limit.Refusal(p.ends))
+		if p := m.spent[limit]; (limit.Suspend || !onlySuspending) && p != nil && e.Time.Before(p.ends) {
+			if spent := limit.Judge(p.spent, p.ends); spent != nil {
+				return spent
+			}
 		}
 	}
 	return nil

@@ -3,12 +3,9 @@ package replay
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"slices"
 	"strings"
 
-	"aa-proxy/internal/base/money"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/registry"
 	"aa-proxy/policy"
@@ -88,7 +85,8 @@ func (s *Simulation) Add(e *audit.Event) error {
 		s.report.Unchanged++
 		return nil
 	}
-	to, why := s.judge(e, rules)
+	s.noteGaps(e, rules)
+	to, why := (&retrial{Simulation: s, event: e, rules: rules}).outcome()
 	if to == blocked {
 		s.meters.refuse(e)
 	}
@@ -158,10 +156,23 @@ func (s *Simulation) note(e *audit.Event, key Change) {
 	s.changes[key].Count++
 }
 
-func (s *Simulation) caveat(applies bool, text string) {
-	if applies && !slices.Contains(s.report.Caveats, text) {
-		s.report.Caveats = append(s.report.Caveats, text)
+// noteGaps tells of each thing that the rules would read and the record lacks.
+func (s *Simulation) noteGaps(e *audit.Event, rules policy.Rules) {
+	note := func(applies bool, text string) {
+		if applies && !slices.Contains(s.report.Caveats, text) {
+			s.report.Caveats = append(s.report.Caveats, text)
+		}
 	}
+	note(len(rules.Credentials().Patterns) > 0, "data.sensitive_patterns were not tried, because bodies are not recorded")
+	note(rules.ReadsToolResult(),
+		"conditions on tool_result were tried only on results that were held or refused, because no others are recorded")
+	note(rules.NamesHTTPRequest(), "conditions on http_request saw no query and no body, because neither is recorded")
+	note(rules.NamesHTTPRequest(), "http_request rules were tried only on those WebSocket and RPC messages that were recorded")
+	note(rules.HasToolRules() && e.Model != "", "tools that a provider runs were not judged where they were allowed")
+	note(rules.HasToolRules() && strings.Contains(e.Arguments, redacted), "conditions saw arguments with their credentials redacted")
+	note(e.ToolKind == policy.AgentSpawn.String(), "child.risk_tier had no value, because it is not recorded")
+	note(e.Verdict == audit.Block && e.Type != audit.ToolCallIntercepted,
+		"a request that was refused may have held credentials or led to calls that the record does not show")
 }
 
 // Report returns the result so far, with the largest changes first.
@@ -173,116 +184,3 @@ func (s *Simulation) Report() Report {
 	slices.SortFunc(r.Changes, func(a, b Change) int { return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Example, b.Example)) })
 	return r
 }
-
-func (s *Simulation) judge(e *audit.Event, rules policy.Rules) (Outcome, policy.Decision) {
-	s.caveat(len(rules.Credentials().Patterns) > 0, "data.sensitive_patterns were not tried, because bodies are not recorded")
-	s.caveat(rules.ReadsToolResult(), "conditions on tool_result were tried only on results that were held or refused, because no others are recorded")
-	s.caveat(rules.NamesHTTPRequest(), "conditions on http_request saw no query and no body, because neither is recorded")
-	s.caveat(rules.HasToolRules() && e.Model != "", "tools that a provider runs were not judged where they were allowed, because that is not recorded")
-	if e.Type == audit.ToolCallIntercepted {
-		return s.judgeCall(e, rules, callOf(e))
-	}
-	request := rules.Evaluate(policy.Action{Host: e.Host, Model: e.Model, HasCredential: len(e.Findings) > 0}, e.Time)
-	switch {
-	case request.Stage == policy.StageAllowlist && strings.Contains(e.Host, redacted):
-		return Unknown, policy.Decision{Reason: "the host was redacted"}
-	case request.Outcome == policy.Deny:
-		return blocked, request
-	case e.Type == audit.CredentialBlocked && rules.Credentials().Action != policy.AlertOnly && (len(e.Findings) == 0 || strings.Contains(e.Detail, "cannot be redacted")):
-		return blocked, request
-	}
-	if refusal := s.meters.overBudget(e, rules.Caps()); refusal != nil {
-		return blocked, *refusal
-	}
-	for _, call := range s.requestTools(e, rules) {
-		if to, why := s.judgeCall(e, rules, call); to != Outcome(audit.Forward) {
-			return to, why
-		}
-	}
-	s.caveat(e.Verdict == audit.Block, "a request that was refused may have held credentials or led to calls that the record does not show")
-	if len(e.Findings) > 0 && rules.Credentials().Action == policy.RedactOnly {
-		return Outcome(audit.ForwardRedacted), rules.Credentials().Refusal()
-	}
-	return Outcome(audit.Forward), request
-}
-
-const redacted = "[REDACTED:"
-
-func requestCall(e *audit.Event, kind policy.ToolKind) policy.ToolCall {
-	origin := cmp.Or(e.Scheme, "https") + "://" + e.Host
-	if strings.Contains(e.Host, ":") {
-		origin = cmp.Or(e.Scheme, "https") + "://[" + e.Host + "]"
-	}
-	if e.Port != 0 && e.Port != map[string]uint16{"http": 80, "https": 443, "": 443}[e.Scheme] {
-		origin += fmt.Sprint(":", e.Port)
-	}
-	return policy.ToolCall{Kind: kind, Name: kind.String(), Method: e.Method, URL: origin + e.Path}
-}
-
-// requestTools returns the tools that a request itself counts as.
-func (s *Simulation) requestTools(e *audit.Event, rules policy.Rules) (calls []policy.ToolCall) {
-	if !e.Uninspected && s.agents.Serving(e.Host) != nil {
-		calls = append(calls, requestCall(e, policy.Message))
-	}
-	if !e.Uninspected && rules.NamesHTTPRequest() {
-		calls = append(calls, requestCall(e, policy.HTTPRequest))
-	}
-	return calls
-}
-
-func callOf(e *audit.Event) policy.ToolCall {
-	call := policy.ToolCall{Name: e.Tool, Server: e.ToolServer, Args: []byte(e.Arguments)}
-	for kind := range policy.AgentSpawn + 1 {
-		if kind.String() == e.ToolKind {
-			call.Kind = kind
-		}
-	}
-	switch {
-	case call.Kind == policy.HTTPRequest || call.Kind == policy.Message:
-		return requestCall(e, call.Kind)
-	case e.Outcome == "result":
-		call.Args, call.Result = nil, call.Args
-	}
-	return call
-}
-
-func (s *Simulation) judgeCall(e *audit.Event, rules policy.Rules, call policy.ToolCall) (Outcome, policy.Decision) {
-	if target := s.agents.Serving(e.Host); call.Kind == policy.Message && target != nil {
-		call.TargetTeam, call.TargetChannel = target.Team, target.Name
-	}
-	s.caveat(call.Kind == policy.AgentSpawn, "child.risk_tier had no value, because it is not recorded")
-	s.caveat(rules.HasToolRules() && strings.Contains(e.Arguments, redacted), "conditions saw arguments with their credentials redacted")
-	call.Approved = s.meters.seenBefore(e, call)
-	var facts unrecordedFacts
-	decision := rules.Evaluate(policy.Action{Tool: &call, Facts: &facts}, e.Time)
-	switch {
-	case decision.Outcome == policy.Deny:
-		return blocked, decision
-	case rules.HasToolRules() && (e.Arguments == redacted+"OVERSIZED]" || e.Arguments == "[binary]"):
-		return Unknown, policy.Decision{Reason: "the arguments were not recorded"}
-	case facts.asked && decision.Outcome == policy.RequireApproval:
-		return Unknown, policy.Decision{Reason: "a condition reads activity or spend of the time, which is not recorded", Document: decision.Document}
-	}
-	if !call.Approved {
-		if refusal := s.meters.take(e, decision.RateLimits); refusal != nil {
-			return blocked, *refusal
-		}
-	}
-	if decision.Outcome == policy.RequireApproval {
-		return Held, decision
-	}
-	return Outcome(audit.Forward), decision
-}
-
-// unrecordedFacts notes that a condition needed what the record lacks.
-type unrecordedFacts struct{ asked bool }
-
-func (f *unrecordedFacts) lack() error {
-	f.asked = true
-	return errors.New("not recorded")
-}
-
-func (f *unrecordedFacts) ChildTools(string) ([]string, error)      { return nil, f.lack() }
-func (f *unrecordedFacts) ActiveAgents(_, _ string) (int, error)    { return 0, f.lack() }
-func (f *unrecordedFacts) Spent(policy.Cap) (money.USD, error)      { return 0, f.lack() }
-func (f *unrecordedFacts) CallsInLastHour(_, _ string) (int, error) { return 0, f.lack() }

@@ -32,7 +32,7 @@ func IsStream(r *http.Request) bool {
 // A Judge decides on one decoded message of a stream, given what was found in it, and is called for
 // clean ones too. It returns whether to redact the message, or an error, which ends the stream without it.
 // It runs on the goroutine that reads the outgoing body. After the last message, it is called with
-// no data if the trailers hold findings.
+// nil data if the trailers hold findings.
 type Judge func(data []byte, found Result) (redact bool, err error)
 
 // Stream inspects the head of a request for which IsStream holds. The body is inspected
@@ -183,7 +183,7 @@ func (s *messageStream) decompress(data []byte, claim *quota.Claim) ([]byte, err
 			return err
 		}
 		defer decoder.Close()
-		if decoded, err = claim.Append(s.request.in.Context(), nil, decoder, s.limit()+1); int64(len(decoded)) > s.limit() {
+		if decoded, err = claim.Append(s.request.in.Context(), []byte{}, decoder, s.limit()+1); int64(len(decoded)) > s.limit() {
 			return s.tooLarge()
 		}
 		return err

@@ -47,7 +47,8 @@ type Result struct {
 // the next identical call. Each grant lets one call through.
 func (q *Queue) Hold(ctx context.Context, request Request) (Result, error) {
 	call := request.Call
-	digest := toolargs.Digest(call.Args, request.Shown.AgentID, request.Shown.Host, strconv.Itoa(int(call.Kind)), call.Name, call.Server,
+	// Digests are stored, so the list keeps its shape. The empty part is unused.
+	digest := toolargs.Digest(call.Args, request.Shown.AgentID, request.Shown.Host, strconv.Itoa(int(call.Kind)), call.Name, "",
 		call.Method, call.URL, call.ChildRiskTier.String(), strconv.FormatBool(call.Result != nil), toolargs.Digest(call.Result))
 	for awaited := ""; ctx.Err() == nil; {
 		var result Result
@@ -102,12 +103,14 @@ func (a *Approval) deliver(tx *store.Tx) (*Approval, Result, error) {
 func (q *Queue) open(tx *store.Tx, digest string, request Request, now time.Time) (*Approval, Result, error) {
 	shown, decision := request.Shown, request.Decision
 	var all, own int
-	if _, err := store.One(tx.Context(), tx, "SELECT COUNT(*), COUNT(CASE WHEN agent_id = ? THEN 1 END) FROM approvals WHERE state = 'pending'", []any{shown.AgentID}, &all, &own); err != nil {
+	const countPending = "SELECT COUNT(*), COUNT(CASE WHEN agent_id = ? THEN 1 END) FROM approvals WHERE state = 'pending'"
+	if _, err := store.One(tx.Context(), tx, countPending, []any{shown.AgentID}, &all, &own); err != nil {
 		return nil, Result{}, err
 	}
 	if all >= maxPending || own >= maxPendingPerAgent {
 		return nil, Result{Decision: policy.Decision{Reason: ReasonTooManyPending, Stage: policy.StageApproval, Document: decision.Document,
-			Detail: fmt.Sprintf("at most %d may wait for one agent, and %d in all", maxPendingPerAgent, maxPending), Hint: "answer those in `aa-proxy approval list`"}}, nil
+			Detail: fmt.Sprintf("at most %d may wait for one agent, and %d in all", maxPendingPerAgent, maxPending),
+			Hint: "answer those in `aa-proxy approval list`"}}, nil
 	}
 	if refusal, err := q.limiter.TakeIn(tx, shown.AgentID, decision.RateLimits); err != nil {
 		return nil, Result{}, err
@@ -118,9 +121,11 @@ func (q *Queue) open(tx *store.Tx, digest string, request Request, now time.Time
 	_, _ = rand.Read(id[:])
 	a := &Approval{
 		ID: hex.EncodeToString(id[:]), State: Pending, digest: digest, Rule: decision.Detail, Policy: decision.Document,
-		AgentID: shown.AgentID, AgentName: shown.AgentName, OrgID: shown.OrgID, TeamID: shown.TeamID, ParentAgentID: shown.ParentAgentID, RequestID: shown.RequestID,
-		Tool: bounded(shown.Tool), ToolKind: shown.ToolKind, ToolServer: bounded(shown.ToolServer), Arguments: bounded(shown.Arguments),
-		Host: shown.Host, Method: bounded(shown.Method), Path: bounded(shown.Path), Requested: now, Deadline: now.Add(decision.Approval.Timeout),
+		AgentID: shown.AgentID, AgentName: shown.AgentName, OrgID: shown.OrgID, TeamID: shown.TeamID,
+		ParentAgentID: shown.ParentAgentID, RequestID: shown.RequestID,
+		Tool: bounded(shown.Tool), ToolKind: shown.ToolKind, Arguments: bounded(shown.Arguments),
+		Host: shown.Host, Method: bounded(shown.Method), Path: bounded(shown.Path),
+		Requested: now, Deadline: now.Add(decision.Approval.Timeout),
 		EscalationRole: decision.Approval.EscalationRole, EscalationSeconds: decision.Approval.EscalationTimeout.Seconds(),
 	}
 	q.trail.Append(tx, a.event(audit.ApprovalRequested, policy.ReasonApprovalRequired, a.Rule))

@@ -167,8 +167,8 @@ func (b *book) admit(r *Reservation) (refusal, err error) {
 		return nil, err
 	}
 	for i, c := range counters {
-		if c.spent >= r.caps[i].Limit {
-			return &Exceeded{r.caps[i].Refusal(c.resets()), c.resets()}, b.review(r, counters)
+		if spent := r.caps[i].Judge(c.spent, c.resets()); spent != nil {
+			return &Exceeded{*spent, c.resets()}, b.review(r, counters)
 		}
 	}
 	for i, c := range counters {

@@ -23,17 +23,17 @@ type suspensions struct {
 // Suspended returns the refusal for an agent that has spent, or been refused by, one
 // of its caps with the action suspend. It touches only memory. The suspension ends
 // at the reset, or as soon as the cap is raised or removed.
-func (l *Ledger) Suspended(agentID string, caps []policy.Cap) *Exceeded {
+func (l *Ledger) Suspended(agentID string, caps []policy.Cap) *policy.Decision {
 	l.suspensions.mu.RLock()
 	defer l.suspensions.mu.RUnlock()
 	for _, limit := range caps {
 		if !limit.Suspend || len(l.suspensions.current) == 0 {
 			continue
 		}
-		if c, ok := l.suspensions.current[suspensionKey{agentID, keyOf(limit)}]; ok && c.spent >= limit.Limit && l.now().UnixMicro() < c.ends {
-			refusal := &Exceeded{limit.Refusal(c.resets()), c.resets()}
-			refusal.Detail += ", and the agent is suspended until the reset"
-			return refusal
+		c, ok := l.suspensions.current[suspensionKey{agentID, keyOf(limit)}]
+		if spent := limit.Judge(c.spent, c.resets()); ok && spent != nil && l.now().UnixMicro() < c.ends {
+			spent.Detail += ", and the agent is suspended until the reset"
+			return spent
 		}
 	}
 	return nil

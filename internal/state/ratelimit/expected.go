@@ -24,8 +24,8 @@ func (l *Limiter) Expect(agentID string, call policy.ToolCall, events ...*audit.
 			return err
 		}
 		l.trail.Append(tx, events...)
-		_, err = tx.Exec("INSERT INTO expected_calls VALUES (?, ?, ?, ?, ?, ?)",
-			digest, rand.Text(), now.UnixMicro(), safetext.Key(call.Name), safetext.Key(call.Server), call.Approved)
+		_, err = tx.Exec("INSERT INTO expected_calls VALUES (?, ?, ?, ?, '', ?)", // the column server is unused
+			digest, rand.Text(), now.UnixMicro(), safetext.Key(call.Name), call.Approved)
 		return err
 	})
 }
@@ -42,8 +42,8 @@ func (l *Limiter) Claim(agentID string, call policy.ToolCall) (asSeen policy.Too
 			return err
 		}
 		counted, err = store.One(tx.Context(), tx, `DELETE FROM expected_calls WHERE digest = ? AND id =
-			(SELECT id FROM expected_calls WHERE digest = ? AND ts > ? ORDER BY ts LIMIT 1) RETURNING name, server, approved`,
-			[]any{digest, digest, now.Add(-expectedFor).UnixMicro()}, &asSeen.Name, &asSeen.Server, &asSeen.Approved)
+			(SELECT id FROM expected_calls WHERE digest = ? AND ts > ? ORDER BY ts LIMIT 1) RETURNING name, approved`,
+			[]any{digest, digest, now.Add(-expectedFor).UnixMicro()}, &asSeen.Name, &asSeen.Approved)
 		return err
 	})
 	return asSeen, counted, err

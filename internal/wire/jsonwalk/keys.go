@@ -76,12 +76,26 @@ func beforeNUL(key []byte) []byte {
 	return key
 }
 
+// withoutPadding drops white space, byte order marks and the zeros of UTF-16 and UTF-32 from the start.
+func withoutPadding(data []byte) []byte {
+	for len(data) > 0 && strings.IndexByte(" \t\r\n\x00\xef\xbb\xbf\xfe\xff", data[0]) >= 0 {
+		data = data[1:]
+	}
+	return data
+}
+
+// MayBeContainer reports whether some server could read a body that starts like this as a JSON object or array.
+func MayBeContainer(start []byte) bool {
+	start = withoutPadding(start)
+	return len(start) == 0 || start[0] == '{' || start[0] == '['
+}
+
 // Mentions is for data that Parse refused and a laxer parser might not. It
 // reports whether data opens like an object or array and holds every one of
 // the lower-case words in quotes: in any case, escaped, or in UTF-16 or UTF-32.
 func Mentions(data []byte, words ...string) bool {
-	start := bytes.TrimLeft(data, "\x00\xfe\xff\uFEFF \t\r\n")
-	if len(start) == 0 || start[0] != '{' && start[0] != '[' {
+	start := withoutPadding(data)
+	if len(start) == 0 || !MayBeContainer(start) {
 		return false
 	}
 	plain := bytes.ReplaceAll(start, []byte{0}, nil)

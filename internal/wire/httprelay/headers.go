@@ -1,4 +1,5 @@
-package intercept
+// Package httprelay carries an HTTP exchange between a client and a server as it comes. It decides nothing.
+package httprelay
 
 import (
 	"net/http"
@@ -7,14 +8,13 @@ import (
 	"golang.org/x/net/http/httpguts"
 )
 
-const webSocket = "websocket"
-
 // hopHeaders belong to one connection (RFC 9110, section 7.6.1).
 var hopHeaders = [...]string{
 	"Connection", "Proxy-Connection", "Keep-Alive", "Proxy-Authenticate", "Proxy-Authorization", "Te", "Trailer", "Transfer-Encoding", "Upgrade",
 }
 
-func removeHopHeaders(header http.Header) {
+// RemoveHopHeaders takes out the headers that a proxy must not pass on.
+func RemoveHopHeaders(header http.Header) {
 	wantsTrailers := httpguts.HeaderValuesContainsToken(header["Te"], "trailers")
 	for _, value := range header["Connection"] {
 		for name := range strings.SplitSeq(value, ",") {
@@ -29,9 +29,9 @@ func removeHopHeaders(header http.Header) {
 	}
 }
 
-// requestedUpgrade returns the protocol that a client needs to switch to, in lower
+// RequestedUpgrade returns the protocol that a client needs to switch to, in lower
 // case. Java's clients offer h2c and TLS unasked, and do as well without.
-func requestedUpgrade(header http.Header) string {
+func RequestedUpgrade(header http.Header) string {
 	if !httpguts.HeaderValuesContainsToken(header["Connection"], "upgrade") {
 		return ""
 	}
@@ -40,4 +40,20 @@ func requestedUpgrade(header http.Header) string {
 		return ""
 	}
 	return protocol
+}
+
+// IsEventStream reports a response of server-sent events, or of AWS's event frames.
+func IsEventStream(resp *http.Response) bool {
+	return strings.Contains(resp.Header.Get("Content-Type"), "event")
+}
+
+// ContentEncoding returns all of a response's encodings as one list.
+func ContentEncoding(resp *http.Response) string {
+	return strings.Join(resp.Header["Content-Encoding"], ",")
+}
+
+// ForgetEncoding takes out the headers that no longer hold once a body is decoded or edited.
+func ForgetEncoding(resp *http.Response) {
+	resp.Header.Del("Content-Length")
+	resp.Header.Del("Content-Encoding")
 }

@@ -1,0 +1,180 @@
+package intercept
+
+import (
+	"context"
+	"errors"
+	"net/http"
+
+	"aa-proxy/internal/credential/inject"
+	"aa-proxy/internal/credential/inspect"
+	"aa-proxy/internal/llm"
+	"aa-proxy/internal/mcp"
+	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/steps"
+	"aa-proxy/internal/wire/httprelay"
+	"aa-proxy/mitm"
+	"aa-proxy/policy"
+)
+
+const webSocket = "websocket"
+
+// A request is the subject of an HTTP request. Each group of fields is set by one step, and read by the later ones.
+type request struct {
+	x         *exchange
+	in        *http.Request
+	client    *httprelay.Client
+	watch     *watchdog
+	upgrade   string        // the protocol that the client asks to switch to
+	streaming bool          // the body is RPC messages, which are judged one by one as they come
+	endpoint  *llm.Endpoint // nil unless the client expects an LLM API
+
+	// Read
+	wasRead   bool
+	inspected *inspect.Request
+	call      *modelCall    // nil unless this is an LLM call
+	mcp       *mcp.Exchange // nil unless the request involves MCP tools
+	// JudgeParts
+	toolEvents []*audit.Event
+	// Prepare
+	out *http.Request
+	// Commit
+	asTool *steps.Call
+}
+
+func newRequest(x *exchange, w http.ResponseWriter, in *http.Request, cancel context.CancelCauseFunc) *request {
+	r := &request{
+		x: x, in: in.WithContext(x.ctx), client: httprelay.NewClient(w, in),
+		upgrade: httprelay.RequestedUpgrade(in.Header), streaming: inspect.IsStream(in), endpoint: llm.Recognize(in.Method, in.URL.Path),
+	}
+	httprelay.RemoveHopHeaders(r.in.Header)
+	if r.in.Body != http.NoBody && !r.streaming { // a stream may be idle between messages for as long as it likes
+		r.in.Body = r.client.WatchBody(r.in.Body)
+	}
+	// The request ends early if its client stalls, or its agent is suspended, removed or given a new token.
+	r.watch = startWatchdog(cancel, func() error {
+		r.client.Tend(x.config.StallTimeout, func(detail string) {
+			cancel(&refusal{
+				status: http.StatusRequestTimeout, stage: stageProtocol, reason: "client too slow", detail: detail, hint: "raise --stall-timeout",
+			})
+		})
+		if _, err := x.pipeline.caller(x.route); err != nil {
+			return &refusal{status: http.StatusForbidden, stage: stageIdentity, reason: err.Error()}
+		}
+		return nil
+	})
+	return r
+}
+
+func (r *request) close() {
+	r.watch.stop()
+	if r.mcp != nil {
+		r.mcp.Abort()
+	}
+	if r.inspected != nil {
+		r.inspected.Close()
+	}
+	r.call.release()
+}
+
+// Read takes in the whole request, scans it, and finds out what kind it is.
+func (r *request) Read() (content steps.Content, err error) {
+	x := r.x
+	r.wasRead = true
+	if r.upgrade != "" && r.upgrade != webSocket {
+		return content, &refusal{
+			status: http.StatusForbidden, stage: stageProtocol, reason: string(mitm.OtherProtocol),
+			detail: "WebSocket is the only upgrade that can be inspected", hint: "pass --passthrough for the host",
+		}
+	}
+	if r.streaming {
+		_ = r.client.Control.EnableFullDuplex() // HTTP/2 always is
+		r.inspected, err = x.config.Inspector.Stream(r.in, x.secretsDestination(), x.scanner, r.rpcJudge())
+	} else {
+		r.inspected, err = x.config.Inspector.Request(r.in, x.secretsDestination(), x.scanner)
+	}
+	if err != nil {
+		return content, x.uninspectable(err)
+	}
+	if r.call, err = r.recognizeLLM(); err == nil && r.call == nil {
+		r.mcp, err = r.recognizeMCP()
+	}
+	return steps.Content{AsCall: r.asCall, Model: r.call.describe(), Found: r.inspected.Result}, err
+}
+
+// asCall has no arguments for a stream, whose messages bring their own.
+func (r *request) asCall() (steps.Call, error) {
+	body, err := r.inspected.Body()
+	if err != nil && !errors.Is(err, inspect.ErrTooLarge) {
+		return steps.Call{}, r.x.uninspectable(err)
+	}
+	return steps.WithBody(body, err == nil)()
+}
+
+func (r *request) JudgeParts() (err error) {
+	switch {
+	case r.call != nil:
+		err = r.call.judgeParts()
+	case r.mcp != nil:
+		r.toolEvents, err = r.x.judgeMCP(r.mcp)
+	}
+	return err
+}
+
+// Prepare makes the request that will go upstream: redacted, edited as policy
+// requires, and with real keys in place of their placeholders.
+func (r *request) Prepare(redact bool) error {
+	if redact {
+		if err := r.inspected.Redact(); err != nil {
+			return r.x.uninspectable(err)
+		}
+	}
+	if edited := r.editedBody(); edited != nil {
+		if err := r.inspected.Replace(edited); err != nil {
+			return &refusal{
+				status: http.StatusForbidden, stage: policy.StageTools.String(), reason: policy.ReasonToolDenied,
+				detail: "a tool or its result must be taken out of the request, but " + err.Error(),
+			}
+		}
+	}
+	if r.call != nil { // from here on, a large body no longer counts against the memory bound
+		r.call.request.DropBody()
+	}
+	r.out = r.inspected.Outgoing()
+	return r.x.injectKeys(r.out, r.inspected.KeyInBody)
+}
+
+func (r *request) editedBody() []byte {
+	switch {
+	case r.call != nil:
+		// Without a cap an estimate will do, and the request can stay as it is.
+		if len(r.x.rules.Caps()) > 0 && r.inspected.Replaceable() {
+			r.call.request.AskForUsage(r.x.route.Host)
+		}
+		return r.call.request.Edited()
+	case r.mcp != nil:
+		return r.mcp.Edited()
+	}
+	return nil
+}
+
+func (x *exchange) injectKeys(out *http.Request, keyInBody bool) (err error) {
+	call := inject.Call{To: x.secretsDestination(), Agent: x.username(), KeyInBody: keyInBody}
+	if x.event.Injected, err = x.config.Injector.Swap(out, call); err == nil {
+		return nil
+	}
+	refused := &refusal{
+		status: http.StatusServiceUnavailable, stage: policy.StageCredentials.String(), reason: inject.ErrUnavailable.Error(), detail: err.Error(),
+	}
+	if errors.Is(err, inject.ErrOtherKey) {
+		refused.status, refused.eventType, refused.reason = http.StatusForbidden, audit.CredentialBlocked, "credential not allowed for this host"
+		refused.hint = "authenticate with the placeholder, or turn off exclusive in the config file"
+	}
+	return refused
+}
+
+func (r *request) CheckAddress() error { return r.x.checkAddress() }
+
+func (r *request) Commit(result steps.Result) error {
+	r.asTool = result.AsTool
+	return r.x.commit(result, r.call, r.toolEvents...)
+}

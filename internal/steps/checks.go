@@ -1,0 +1,129 @@
+package steps
+
+import (
+	"cmp"
+
+	"aa-proxy/internal/credential/inspect"
+	"aa-proxy/policy"
+)
+
+// The reasons for refusing an LLM call that the rules could not be applied to.
+const (
+	ReasonUnmetered  = "call cannot be metered"
+	ReasonToolUnseen = "tool call cannot be inspected"
+)
+
+// Destination judges the schedule, the host, network_outbound and a budget's suspension.
+// The host is empty for something that is sent nowhere.
+func (j Judge) Destination(host string) error {
+	if err := DenialOf(j.State.Evaluate(policy.Action{Host: host})); err != nil {
+		return err
+	}
+	if suspended := j.State.Suspended(); suspended != nil {
+		return DenialOf(*suspended)
+	}
+	return nil
+}
+
+// DenialOf returns a *Denial, or nil for a decision that allows.
+func DenialOf(decision policy.Decision) error {
+	if decision.Outcome == policy.Allow {
+		return nil
+	}
+	return &Denial{Decision: decision}
+}
+
+func (j Judge) model(call ModelCall) error {
+	if call.Spends {
+		for _, model := range call.Models {
+			if err := DenialOf(j.State.Evaluate(policy.Action{Model: model})); err != nil {
+				return err
+			}
+		}
+	}
+	switch {
+	case call.Unmetered && len(j.Rules.Caps()) > 0:
+		return DenialOf(policy.Decision{
+			Stage: policy.StageBudget, Reason: ReasonUnmetered,
+			Detail: "this API does not report what a call costs", Hint: "make the call as an agent with no budget",
+		})
+	case call.HidesToolCalls && j.Rules.HasToolRules():
+		return DenialOf(policy.Decision{
+			Stage: policy.StageTools, Reason: ReasonToolUnseen,
+			Detail: "this API's tool calls do not pass the proxy in a form that it can judge",
+			Hint:   "make the call as an agent with no tool rules",
+		})
+	}
+	return nil
+}
+
+// asTool judges the subject itself: as the tool message if a registered agent
+// serves its host, and as the tool http_request if a document names that.
+func (j Judge) asTool(to Target, asCall func() (Call, error)) (passed *Call, err error) {
+	var kinds []policy.ToolKind
+	recipient := j.State.Serving(to.Host)
+	if recipient != nil {
+		kinds = append(kinds, policy.Message)
+	}
+	if j.Rules.NamesHTTPRequest() {
+		kinds = append(kinds, policy.HTTPRequest)
+	}
+	if kinds == nil || asCall == nil {
+		return nil, nil
+	}
+	body, err := asCall()
+	if err != nil {
+		return nil, err
+	}
+	for _, kind := range kinds {
+		call := body
+		call.Kind, call.Name, call.Method, call.URL = kind, kind.String(), to.conditionMethod(), to.url()
+		if kind == policy.Message {
+			call.TargetTeam, call.TargetChannel = recipient.Team, recipient.Name
+		}
+		if call, err = j.Call(call); err != nil {
+			return nil, err
+		}
+		if passed != nil {
+			call.ApprovalID, call.Counted = cmp.Or(call.ApprovalID, passed.ApprovalID), call.Counted || passed.Counted
+		}
+		passed = &call
+	}
+	return passed, nil
+}
+
+// A Call is a tool call, or a tool's result, on its way through stages 3 to 5.
+type Call struct {
+	policy.ToolCall
+	// Counted says that the call has been counted against its rate limits, or will be by someone else.
+	Counted bool
+	// ApprovalID is set once a person has been asked.
+	ApprovalID string
+}
+
+// Call takes a call through stages 3 to 5, and returns it as it passed. It may wait for a person.
+func (j Judge) Call(call Call) (Call, error) {
+	admission := Admission{Decision: j.State.Evaluate(policy.Action{Tool: &call.ToolCall})}
+	if call.Counted {
+		admission.RateLimits = nil
+	}
+	if held := admission.Outcome == policy.RequireApproval; held || len(admission.RateLimits) > 0 {
+		var err error
+		if admission, err = j.State.Admit(call.ToolCall, admission.Decision); err != nil {
+			return call, err
+		}
+		call.Counted, call.Approved, call.ApprovalID = true, call.Approved || held, admission.ApprovalID
+	}
+	if admission.Outcome != policy.Allow {
+		return call, &Denial{Decision: admission.Decision, Call: &call, RetryAfter: admission.RetryAfter}
+	}
+	return call, nil
+}
+
+func (j Judge) credentials(found inspect.Result) (redact bool, err error) {
+	if len(found.Findings) == 0 {
+		return false, nil
+	}
+	decision := j.State.Evaluate(policy.Action{HasCredential: true, CannotRedact: found.Unredactable != ""})
+	return decision.Redact, DenialOf(decision)
+}

@@ -1,0 +1,107 @@
+package steps
+
+import (
+	"cmp"
+	"net/http"
+	"strings"
+
+	"aa-proxy/egress"
+	"aa-proxy/internal/credential/inspect"
+	"aa-proxy/internal/llm"
+	"aa-proxy/policy"
+)
+
+// A Subject is one thing that gets a verdict. Run calls its methods in this order, each at most once.
+type Subject interface {
+	// Read takes in what the subject carries.
+	Read() (Content, error)
+	// JudgeParts gives Judge.Call each tool call and result inside, and takes out those that are refused.
+	JudgeParts() error
+	// Prepare makes what will be sent.
+	Prepare(redact bool) error
+	// CheckAddress applies the address guard, unless the connection is open already.
+	CheckAddress() error
+	// Commit records the subject. If Result.Spends, it also judges the budget with policy.Cap.Judge.
+	Commit(Result) error
+}
+
+// Content is what the steps need to know of a subject.
+type Content struct {
+	// AsCall gives the body as the arguments of a call. It is asked only if a rule could read them.
+	// It is nil for what is no request of its own, such as a ping or a stream's trailers.
+	AsCall func() (Call, error)
+	// Model is nil unless the subject is an LLM call.
+	Model *ModelCall
+	Found inspect.Result
+}
+
+// Spends reports whether the subject counts against a budget.
+func (c Content) Spends() bool { return c.Model != nil && c.Model.Spends }
+
+// WithBody returns the AsCall of a body that is at hand. If it is not readable, a condition on it requires approval.
+func WithBody(body []byte, readable bool) func() (Call, error) {
+	return func() (Call, error) { return Call{ToolCall: policy.ToolCall{Args: body, ArgsUnknown: !readable}}, nil }
+}
+
+// A ModelCall is what the steps need to know of an LLM call. See llm.Request for the fields.
+type ModelCall struct {
+	Models                            []string
+	Spends, Unmetered, HidesToolCalls bool
+}
+
+// ModelCallOf describes a parsed request.
+func ModelCallOf(r *llm.Request) *ModelCall {
+	call := &ModelCall{Models: r.Models(), Spends: r.Spends(), Unmetered: r.Unmetered(), HidesToolCalls: r.HidesToolCalls()}
+	if r.Model == "" {
+		call.Models = append(call.Models, llm.UnnamedModel) // so that an allow list of models still refuses it
+	}
+	return call
+}
+
+// Known is a Subject that is only described. Nothing in it is sent or recorded.
+type Known struct{ Content }
+
+// Read returns the description.
+func (k Known) Read() (Content, error) { return k.Content, nil }
+
+// JudgeParts finds none.
+func (Known) JudgeParts() error { return nil }
+
+// Prepare does nothing.
+func (Known) Prepare(bool) error { return nil }
+
+// CheckAddress looks nothing up.
+func (Known) CheckAddress() error { return nil }
+
+// Commit does nothing.
+func (Known) Commit(Result) error { return nil }
+
+// MethodMessage is the method of a message on a WebSocket or an RPC stream.
+const MethodMessage = "MESSAGE"
+
+// A Target is where a subject is going.
+type Target struct {
+	Method, Scheme string
+	Host           string // canonical
+	Port           uint16 // 0 is the scheme's own
+	// URI is the path and the query, as sent.
+	URI string
+}
+
+// conditionMethod makes a message count as a POST, so that a call gets the same verdict on any transport.
+func (t Target) conditionMethod() string {
+	if t.Method == MethodMessage {
+		return http.MethodPost
+	}
+	return t.Method
+}
+
+// url has one spelling for each scheme, host and port, so that no other gets past a condition.
+func (t Target) url() string {
+	scheme, usual := cmp.Or(t.Scheme, "https"), egress.Destination{Port: 443}
+	if scheme == "http" {
+		usual.Port = 80
+	}
+	authority := egress.Destination{Host: t.Host, Port: cmp.Or(t.Port, usual.Port)}.String()
+	return scheme + "://" + strings.TrimSuffix(authority, usual.String()) + cmp.Or(t.URI, "/")
+}
