@@ -6,11 +6,12 @@ import (
 	"encoding/binary"
 	"io"
 	"sync"
+
+	lru "github.com/hashicorp/golang-lru/v2"
 )
 
-// Kept is how many of the entries last used a Map is sure to keep. It never
-// holds more than twice as many.
-const Kept = 8192
+// Kept is how many entries a Map holds.
+const Kept = 16384
 
 // Key is a digest, so that text from traffic takes fixed room.
 type Key [sha256.Size]byte
@@ -26,51 +27,25 @@ func KeyOf(parts ...string) (key Key) {
 	return key
 }
 
-// Map is safe for concurrent use, and its zero value is empty.
+// A Map is an LRU cache whose zero value is ready. It is safe for concurrent use.
 type Map[V any] struct {
-	mu         sync.Mutex
-	fresh, old map[Key]V
+	once  sync.Once
+	cache *lru.Cache[Key, V]
+}
+
+func (m *Map[V]) entries() *lru.Cache[Key, V] {
+	m.once.Do(func() { m.cache, _ = lru.New[Key, V](Kept) }) // fails only for a size below 1
+	return m.cache
 }
 
 // Put stores a value.
-func (m *Map[V]) Put(key Key, value V) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.put(key, value)
-}
+func (m *Map[V]) Put(key Key, value V) { m.entries().Add(key, value) }
 
 // Get returns a value, which counts as using it.
-func (m *Map[V]) Get(key Key) (V, bool) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	value, ok := m.find(key)
-	if ok {
-		m.put(key, value)
-	}
-	return value, ok
-}
+func (m *Map[V]) Get(key Key) (V, bool) { return m.entries().Get(key) }
 
-// Take returns a value and removes it.
+// Take returns a value and removes it. Of two callers at once, only one gets true.
 func (m *Map[V]) Take(key Key) (V, bool) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	value, ok := m.find(key)
-	delete(m.fresh, key)
-	delete(m.old, key)
-	return value, ok
-}
-
-func (m *Map[V]) find(key Key) (V, bool) {
-	if value, ok := m.fresh[key]; ok {
-		return value, true
-	}
-	value, ok := m.old[key]
-	return value, ok
-}
-
-func (m *Map[V]) put(key Key, value V) {
-	if _, present := m.fresh[key]; !present && (m.fresh == nil || len(m.fresh) >= Kept) {
-		m.old, m.fresh = m.fresh, map[Key]V{}
-	}
-	m.fresh[key] = value
+	value, ok := m.entries().Peek(key)
+	return value, ok && m.entries().Remove(key)
 }

@@ -9,16 +9,13 @@ import (
 	"io"
 	"sync"
 
+	"github.com/gobwas/ws"
+
 	"aa-proxy/internal/wire/quota"
 )
 
 const (
-	opContinue, opText, opBinary = 0, 1, 2
-	opClose, opPing, opPong      = 8, 9, 10
-
-	finalBit, compressedBit, reservedBits, maskedBit = 0x80, 0x40, 0x30, 0x80
-
-	maxControlLen = 125
+	maxControlLen = ws.MaxControlFramePayloadSize
 	writeStep     = 64 << 10 // a multiple of the mask's length
 	deflateWindow = 32 << 10
 )
@@ -32,16 +29,6 @@ func broken(err error) error { return fmt.Errorf("%w: %w", errBroken, err) }
 
 func violation(what string) error { return &CloseError{protocolError, what} }
 
-func mask(data []byte, key [4]byte) {
-	wide := uint64(binary.LittleEndian.Uint32(key[:])) * (1<<32 + 1)
-	for ; len(data) >= 8; data = data[8:] {
-		binary.LittleEndian.PutUint64(data, binary.LittleEndian.Uint64(data)^wide)
-	}
-	for i := range data {
-		data[i] ^= key[i%4]
-	}
-}
-
 // A peer is the writing half of one end.
 type peer struct {
 	conn  io.Writer
@@ -53,38 +40,30 @@ type peer struct {
 
 func (p *peer) send(m Message) error {
 	if m.Binary {
-		return p.write(opBinary, m.Data)
+		return p.write(ws.OpBinary, m.Data)
 	}
-	return p.write(opText, m.Data)
+	return p.write(ws.OpText, m.Data)
 }
 
 // write sends one frame. Nothing may follow a close frame, so later ones are dropped.
-func (p *peer) write(op byte, payload []byte) error {
-	frame := append(make([]byte, 0, 14+min(len(payload), writeStep)), finalBit|op)
-	switch n := len(payload); {
-	case n <= maxControlLen:
-		frame = append(frame, byte(n))
-	case n < 1<<16:
-		frame = binary.BigEndian.AppendUint16(append(frame, 126), uint16(n))
-	default:
-		frame = binary.BigEndian.AppendUint64(append(frame, 127), uint64(n))
-	}
-	var key [4]byte
+func (p *peer) write(op ws.OpCode, payload []byte) error {
+	header := ws.Header{Fin: true, OpCode: op, Length: int64(len(payload)), Masked: p.masks}
 	if p.masks {
-		_, _ = rand.Read(key[:]) // never fails
-		frame[1] |= maskedBit
-		frame = append(frame, key[:]...)
+		_, _ = rand.Read(header.Mask[:]) // never fails
 	}
+	// The header shares a write with the start of the payload, which is copied so that it can be masked.
+	buffer := bytes.NewBuffer(make([]byte, 0, ws.MaxHeaderSize+min(len(payload), writeStep)))
+	_ = ws.WriteHeaderBuffer(buffer, header, buffer.AvailableBuffer()) // a Buffer does not fail
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.closed {
 		return nil
 	}
-	p.closed = op == opClose
-	for ; len(frame)+len(payload) > 0; frame = frame[:0] {
+	p.closed = op == ws.OpClose
+	for frame := buffer.Bytes(); len(frame)+len(payload) > 0; frame = frame[:0] {
 		n := min(len(payload), writeStep)
 		if frame, payload = append(frame, payload[:n]...), payload[n:]; p.masks {
-			mask(frame[len(frame)-n:], key)
+			ws.Cipher(frame[len(frame)-n:], header.Mask, 0)
 		}
 		if _, err := p.conn.Write(frame); err != nil {
 			return broken(err)

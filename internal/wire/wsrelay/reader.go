@@ -5,13 +5,13 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"sync"
 	"unicode/utf8"
 
+	"github.com/gobwas/ws"
 	"github.com/klauspost/compress/flate"
 
 	"aa-proxy/internal/wire/quota"
@@ -24,9 +24,10 @@ type reader struct {
 	deflate    bool
 	limit      int64
 	quota      *quota.Quota
+	header     [ws.MaxHeaderSize]byte
 
 	// The message that is being put together.
-	op         byte
+	op         ws.OpCode
 	compressed bool
 	data       []byte
 	claim      *quota.Claim // passes to whoever takes the message
@@ -38,44 +39,38 @@ func newReader(conn io.Reader, fromClient, deflate bool, o Options) *reader {
 	return &reader{source: bufio.NewReader(conn), fromClient: fromClient, deflate: deflate, limit: cmp.Or(o.MaxMessage, defaultMaxMessage), quota: o.Quota}
 }
 
-type frameHeader struct {
-	flags, op byte
-	length    uint64
-	key       [4]byte
-}
-
 // next returns the next control frame or whole message.
-func (r *reader) next(ctx context.Context) (op byte, data []byte, err error) {
+func (r *reader) next(ctx context.Context) (op ws.OpCode, data []byte, err error) {
 	for {
 		h, err := r.readHeader()
 		if err != nil {
 			return 0, nil, err
 		}
-		if h.op >= opClose {
+		if h.OpCode.IsControl() {
 			data, err := r.readPayload(ctx, r.quota.Claim(), nil, h) // too small to count
-			return h.op, data, err
+			return h.OpCode, data, err
 		}
-		if h.op != opContinue {
-			r.op, r.compressed, r.claim = h.op, h.flags&compressedBit != 0, r.quota.Claim()
+		if h.OpCode != ws.OpContinuation {
+			r.op, r.compressed, r.claim = h.OpCode, h.Rsv1(), r.quota.Claim()
 		}
-		if h.length > uint64(r.limit)-uint64(len(r.data)) {
+		if h.Length > r.limit-int64(len(r.data)) {
 			return 0, nil, r.tooBig()
 		}
 		if r.data, err = r.readPayload(ctx, r.claim, r.data, h); err != nil {
 			return 0, nil, err
 		}
-		if h.flags&finalBit != 0 {
+		if h.Fin {
 			return r.finishMessage(ctx)
 		}
 	}
 }
 
-func (r *reader) finishMessage(ctx context.Context) (op byte, data []byte, err error) {
-	op, data, r.op, r.data = r.op, r.data, opContinue, nil
+func (r *reader) finishMessage(ctx context.Context) (op ws.OpCode, data []byte, err error) {
+	op, data, r.op, r.data = r.op, r.data, ws.OpContinuation, nil
 	if r.compressed {
 		data, err = r.inflate(ctx, data)
 	}
-	if err == nil && op == opText && !utf8.Valid(data) {
+	if err == nil && op == ws.OpText && !utf8.Valid(data) {
 		const invalidPayload = 1007
 		err = &CloseError{invalidPayload, "a text message is not UTF-8"}
 	}
@@ -86,60 +81,44 @@ func (r *reader) tooBig() error {
 	return &CloseError{messageTooBig, fmt.Sprintf("a message is over the proxy's limit of %d bytes", r.limit)}
 }
 
-func (r *reader) readHeader() (h frameHeader, err error) {
-	var buffer [8]byte
-	read := func(p []byte) []byte {
-		if err == nil {
-			_, err = io.ReadFull(r.source, p)
-		}
-		return p
-	}
-	start := [2]byte(read(buffer[:2]))
-	h = frameHeader{flags: start[0] & 0xf0, op: start[0] & 0x0f, length: uint64(start[1] &^ maskedBit)}
-	switch h.length {
-	case 126:
-		h.length = uint64(binary.BigEndian.Uint16(read(buffer[:2])))
-	case 127:
-		h.length = binary.BigEndian.Uint64(read(buffer[:]))
-	}
-	masked := start[1]&maskedBit != 0
-	if masked {
-		read(h.key[:])
-	}
-	if err != nil {
+func (r *reader) readHeader() (ws.Header, error) {
+	h, err := ws.ReadHeaderBuffer(r.source, r.header[:])
+	if errors.Is(err, ws.ErrHeaderLengthMSB) {
+		return h, r.tooBig()
+	} else if err != nil {
 		return h, broken(err)
 	}
-	return h, r.check(h, masked)
-}
-
-func (r *reader) check(h frameHeader, masked bool) error {
-	starts, control := h.op == opText || h.op == opBinary, h.op >= opClose
-	switch {
-	case masked != r.fromClient:
-		return violation("a client must mask its frames, and a server must not")
-	case h.op > opPong || h.op > opBinary && !control:
-		return violation("a frame has an unknown opcode")
-	case h.flags&reservedBits != 0 || h.flags&compressedBit != 0 && (!r.deflate || !starts):
-		return violation("a frame uses an extension that was not agreed")
-	case control && (h.flags&finalBit == 0 || h.length > maxControlLen || h.op == opClose && h.length == 1):
-		return violation("a control frame is fragmented or has a wrong length")
-	case !control && starts != (r.op == opContinue):
-		return violation("the fragments of a message are out of order")
+	state := ws.StateClientSide
+	if r.fromClient {
+		state = ws.StateServerSide
 	}
-	return nil
+	if r.op != ws.OpContinuation {
+		state |= ws.StateFragmented
+	}
+	// Compression is the only extension, and marks only a message's first frame.
+	if r.deflate && h.Rsv == ws.Rsv(true, false, false) && (h.OpCode == ws.OpText || h.OpCode == ws.OpBinary) {
+		state |= ws.StateExtended
+	}
+	if err := ws.CheckHeader(h, state); err != nil {
+		return h, violation(err.Error())
+	}
+	if h.OpCode == ws.OpClose && h.Length == 1 {
+		return h, violation("a close frame has half a status code")
+	}
+	return h, nil
 }
 
 // readPayload appends a frame's payload.
-func (r *reader) readPayload(ctx context.Context, claim *quota.Claim, data []byte, h frameHeader) ([]byte, error) {
+func (r *reader) readPayload(ctx context.Context, claim *quota.Claim, data []byte, h ws.Header) ([]byte, error) {
 	start := len(data)
-	data, err := claim.Append(ctx, data, r.source, int64(h.length))
+	data, err := claim.Append(ctx, data, r.source, h.Length)
 	if errors.Is(err, quota.ErrBusy) {
 		return nil, errBusy
-	} else if err != nil || len(data) < start+int(h.length) {
+	} else if err != nil || len(data) < start+int(h.Length) {
 		return nil, broken(cmp.Or(err, io.ErrUnexpectedEOF))
 	}
 	if r.fromClient {
-		mask(data[start:], h.key)
+		ws.Cipher(data[start:], h.Mask, 0)
 	}
 	return data, nil
 }

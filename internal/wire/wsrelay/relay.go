@@ -1,6 +1,6 @@
 // Package wsrelay relays an upgraded WebSocket one whole message at a time.
 //
-// It reads frames itself, since a WebSocket library answers pings and closes on its own
+// It works on frames, since a library's connection type answers pings and closes on its own
 // and so cannot pass them through. Messages are sent on whole and uncompressed.
 package wsrelay
 
@@ -11,6 +11,8 @@ import (
 	"io"
 	"sync"
 	"time"
+
+	"github.com/gobwas/ws"
 
 	"aa-proxy/internal/wire/quota"
 )
@@ -160,7 +162,7 @@ func (r *relay) fail(err error) {
 	closing := &CloseError{internalError, "the proxy could not handle a message"}
 	errors.As(err, &closing)
 	payload := closePayload(closing.Code, []byte(closing.Reason))
-	_, _ = r.client.write(opClose, payload), r.server.write(opClose, payload) // either may be gone
+	_, _ = r.client.write(ws.OpClose, payload), r.server.write(ws.OpClose, payload) // either may be gone
 }
 
 func (r *relay) finish() error {
@@ -183,7 +185,7 @@ type way struct {
 
 // An event is a message, a close frame or a failure to read. They keep their order.
 type event struct {
-	op    byte
+	op    ws.OpCode
 	data  []byte
 	err   error
 	claim *quota.Claim
@@ -194,13 +196,13 @@ func (w *way) read(ctx context.Context, cancelHook func()) {
 	defer close(w.events)
 	for {
 		op, data, err := w.reader.next(ctx)
-		if err == nil && (op == opPing || op == opPong) {
+		if err == nil && (op == ws.OpPing || op == ws.OpPong) {
 			if err := w.passControl(op, data); err != nil && !errors.Is(err, errBroken) {
 				w.fail(err)
 			}
 			continue
 		}
-		if err == nil && op != opClose {
+		if err == nil && op != ws.OpClose {
 			w.events <- event{op: op, data: data, claim: w.reader.claim}
 			w.reader.claim = nil
 			continue
@@ -219,9 +221,9 @@ func (w *way) read(ctx context.Context, cancelHook func()) {
 	}
 }
 
-func (w *way) passControl(op byte, payload []byte) (err error) {
+func (w *way) passControl(op ws.OpCode, payload []byte) (err error) {
 	var code []byte
-	if op == opClose && len(payload) >= 2 {
+	if op == ws.OpClose && len(payload) >= 2 {
 		code, payload = payload[:2], payload[2:]
 	}
 	if w.direction.Control != nil && len(payload) > 0 {
@@ -243,11 +245,11 @@ func (w *way) deliver(ctx context.Context) {
 			e.claim.Release()
 			continue
 		case err != nil:
-		case e.op == opClose:
+		case e.op == ws.OpClose:
 			w.end(nil)
-			err = w.passControl(opClose, e.data)
+			err = w.passControl(ws.OpClose, e.data)
 		default:
-			err = w.runHook(ctx, Message{e.op == opBinary, e.data})
+			err = w.runHook(ctx, Message{e.op == ws.OpBinary, e.data})
 			e.claim.Release()
 		}
 		if errors.Is(err, errBroken) && e.err == nil {
