@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/BurntSushi/toml"
+	"github.com/cloudflare/ahocorasick"
 )
 
 type gitleaksFile struct {
@@ -86,6 +87,13 @@ func (g gitleaksRule) compile(allowlists []*gitleaksAllowlist) (*rule, error) {
 	r := newRule(g.ID, fromFile, g.Regex.String())
 	r.roams = true
 	g.anchorOnKeywords(r)
+	var keywords []string
+	for _, keyword := range g.Keywords {
+		keywords = append(keywords, strings.ToLower(keyword))
+	}
+	if len(keywords) > 0 && !slices.Contains(keywords, "") {
+		r.keywords = ahocorasick.NewStringMatcher(keywords)
+	}
 	r.find = func(text []byte) (hits []hit) {
 		for _, groups := range g.Regex.FindAllSubmatchIndex(text, -1) {
 			whole, at := span{groups[0], groups[1]}, secretGroup(groups, g.SecretGroup)
@@ -97,6 +105,21 @@ func (g gitleaksRule) compile(allowlists []*gitleaksAllowlist) (*rule, error) {
 		return hits
 	}
 	return r, nil
+}
+
+// hasKeyword reports whether a rule applies to the pass's text. As in gitleaks, a rule with
+// keywords needs one of them somewhere in the text, in any letter case.
+func (p *pass) hasKeyword(r *rule) bool {
+	if r.keywords == nil {
+		return true
+	}
+	if p.lower == nil {
+		p.lower, p.applies = bytes.ToLower(p.text), map[*rule]bool{}
+	}
+	if _, known := p.applies[r]; !known {
+		p.applies[r] = r.keywords.Contains(p.lower)
+	}
+	return p.applies[r]
 }
 
 // keywordReach is how far from a keyword a rule looks, when its regex has no anchor of its own.

@@ -126,6 +126,30 @@ path = '''\.p12$'''
 	}
 }
 
+func TestAGitleaksRuleNeedsOneOfItsKeywords(t *testing.T) {
+	s, err := secrets.New(secrets.Options{RuleFiles: ruleFile(t, `
+[[rules]]
+id = "acme-token"
+regex = '''\b(acm_[0-9a-f]{40}|[0-9a-f]{40})\b'''
+keywords = ["acm_", "AcmeCloud"]
+`)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	hash := strings.Repeat("3f9d0b8c", 5)
+	for text, found := range map[string]bool{
+		"0032want " + hash + "\n":   false,
+		`{"commit":"` + hash + `"}`: false,
+		"acm_" + hash:               true,
+		"# ACMECLOUD\n" + strings.Repeat("other text\n", 500) + "token " + hash: true,
+		`{"service":"acmecloud","token":"` + hash + `"}`:                        true,
+	} {
+		if got := s.Scrub(text); strings.Contains(got, hash) == found {
+			t.Errorf("%.60q: found is %v", text, !found)
+		}
+	}
+}
+
 func TestBadOptions(t *testing.T) {
 	token := secretstest.Make("GitHubPat")
 	for want, o := range map[string]secrets.Options{

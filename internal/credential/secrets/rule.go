@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"regexp/syntax"
 
+	"github.com/cloudflare/ahocorasick"
+
 	"aa-proxy/egress"
 )
 
@@ -30,6 +32,8 @@ type rule struct {
 	find     func(text []byte) []hit
 	// worthWindow, if set, is a quick test that spares most anchors a window.
 	worthWindow func(text []byte, anchorAt int) bool
+	// keywords, if set, must occur in the text for a match to count.
+	keywords *ahocorasick.Matcher
 	// distinct says that the rule does not match random base64 by chance.
 	distinct bool
 

@@ -22,6 +22,10 @@ type pass struct {
 	runEnd     int
 	encodedEnd int
 	matches    []Match
+
+	// These are made only once a rule with keywords has matched.
+	lower   []byte
+	applies map[*rule]bool
 }
 
 // A window is where a rule will run. Windows that touch are joined, which keeps a scan linear.
@@ -151,17 +155,20 @@ func (p *pass) open(r *rule, at int) {
 func (p *pass) confirm(w window) {
 	lo, hi := escapeStart(p.text, max(w.lo-1, 0)), escapeEnd(p.text, min(w.hi+1, len(p.text)))
 	text, cut := p.text[lo:hi], edges{lo < w.lo && lo > 0, hi > w.hi && hi < len(p.text)}
-	if !p.json {
+	before := len(p.matches)
+	switch {
+	case !p.json:
 		p.keep(lo, w.rule.match(text, cut, 0))
-		return
-	}
-	if w.rule.origin != fromPolicy {
+	case w.rule.origin != fromPolicy:
 		p.keep(lo, w.rule.matchUnescaped(text, cut, 0))
-		return
+	default:
+		for piece := range betweenQuotes(text) {
+			inner := edges{cut.left && piece.lo == 0, cut.right && piece.hi == len(text)}
+			p.keep(lo+piece.lo, w.rule.matchUnescaped(text[piece.lo:piece.hi], inner, 0))
+		}
 	}
-	for piece := range betweenQuotes(text) {
-		inner := edges{cut.left && piece.lo == 0, cut.right && piece.hi == len(text)}
-		p.keep(lo+piece.lo, w.rule.matchUnescaped(text[piece.lo:piece.hi], inner, 0))
+	if len(p.matches) > before && !p.hasKeyword(w.rule) {
+		p.matches = p.matches[:before]
 	}
 }
 
