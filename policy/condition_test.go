@@ -61,6 +61,19 @@ func TestConditionsOnTheCall(t *testing.T) {
 	}
 }
 
+func TestArgumentsAreReadInAnySpellingOrElseHeld(t *testing.T) {
+	rules := cascade(t, `tools: {pay: {requires_approval_if: 'args.amount == "5000" OR path == "/etc"'}}`).For(nil)
+	deep := strings.Repeat("[", 2000) + strings.Repeat("]", 2000)
+	for args, want := range map[string]string{
+		`{"amount":5e3}`: held, `{"amount":5000.0}`: held, "\uFEFF" + `{"amount":5000}`: held, `{"amount":5000,"pad":` + deep + `}`: held,
+		`{"amount":5e2}`: "",
+	} {
+		expect(t, rules, call("pay", args), want)
+	}
+	rules = cascade(t, `tools: {pay: {requires_approval_if: args.amount > 1000}}`).For(nil)
+	expect(t, rules, call("pay", `{"amount":5000,"pad":`+deep+`}`), held)
+}
+
 // facts has each count follow from the agent, so that a test can vary it.
 type facts struct{ err error }
 

@@ -65,8 +65,10 @@ func (p *Policy) identify(call *ToolCall) toolIdentity {
 		id.mcpNames = append(slices.Clip(id.names), server)
 	}
 	// Anthropic's editor is one tool that reads or writes according to its command.
-	if strings.HasPrefix(tool, "str_replace_") && (call.NameOnly || slices.Equal(toolargs.Field(call.Args, []string{"command"}), []string{"view"})) {
-		id.capabilities &^= fileWrite
+	if strings.HasPrefix(tool, "str_replace_") {
+		if command, _ := toolargs.Field(call.Args, []string{"command"}); call.NameOnly || slices.Equal(command, []string{"view"}) {
+			id.capabilities &^= fileWrite
+		}
 	}
 	return id
 }

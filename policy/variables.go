@@ -8,7 +8,7 @@ import (
 	"aa-proxy/internal/rules/toolargs"
 )
 
-var errArgsUnknown = errors.New("the arguments are computed at run time, or too large to read")
+var errArgsUnknown = errors.New("the arguments are computed at run time, binary, or too large to read")
 
 // Lookup gives a condition's variables their values.
 func (e *evaluation) Lookup(variable expr.Variable, path []string) (expr.Value, error) {
@@ -21,11 +21,11 @@ func (e *evaluation) Lookup(variable expr.Variable, path []string) (expr.Value, 
 		if e.Tool.ArgsUnknown {
 			return expr.Value{}, errArgsUnknown
 		}
-		return expr.Value{Texts: toolargs.Field(e.Tool.Args, path)}, nil
+		return field(e.Tool.Args, path)
 	case expr.Result:
 		return expr.Value{Texts: toolargs.Texts(e.Tool.Result)}, nil
 	case expr.ResultField:
-		return expr.Value{Texts: toolargs.Field(e.Tool.Result, path)}, nil
+		return field(e.Tool.Result, path)
 	case expr.ChildRiskTier:
 		return rank(e.Tool.ChildRiskTier), nil
 	case expr.TargetTeamID:
@@ -37,6 +37,11 @@ func (e *evaluation) Lookup(variable expr.Variable, path []string) (expr.Value, 
 	default:
 		return e.aboutAgent(variable), nil
 	}
+}
+
+func field(document []byte, path []string) (expr.Value, error) {
+	texts, err := toolargs.Field(document, path)
+	return expr.Value{Texts: texts}, err
 }
 
 func (e *evaluation) readOperands() (*toolargs.Operands, error) {

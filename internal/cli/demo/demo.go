@@ -15,11 +15,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tidwall/gjson"
-
 	"aa-proxy/internal/base/listing"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/store"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 const chatURL = "https://api.openai.com/v1/chat/completions"
@@ -79,7 +78,11 @@ func (s *stage) play(ctx context.Context, out io.Writer, scene scene) error {
 	}
 	defer resp.Body.Close()
 	body, err := io.ReadAll(resp.Body)
-	said := cmp.Or(gjson.GetBytes(body, "choices.0.message.content").Str, gjson.GetBytes(body, "error.message").Str, gjson.GetBytes(body, "error").Str, string(body))
+	answer, _ := jsonwalk.Parse(body)
+	said := cmp.Or(answer.Get("error", "message").Str(), answer.Get("error").Str(), string(body))
+	for choice := range answer.Get("choices").Items() {
+		said = choice.Get("message", "content").Str()
+	}
 	said, _, _ = strings.Cut(said, " Stage: ")
 	fmt.Fprintf(out, "   agent sent   %s: %s\n   origin got   %s\n   agent got    %d %s\n", req.URL.Host, scene.prompt, cmp.Or(s.origin.take(), "nothing"), resp.StatusCode, said)
 	return err

@@ -1,11 +1,12 @@
 package inspect
 
 import (
+	"bytes"
 	"encoding/base64"
 	"net/http"
 	"strings"
 
-	"github.com/tidwall/gjson"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 // MCP repeats some of a call's arguments in headers, and a server refuses a call where they differ.
@@ -47,7 +48,9 @@ func (q *Request) redactMirrors() error {
 				return err
 			}
 			changed = map[string]string{}
-			compareJSON(gjson.GetBytes(before, "params"), gjson.GetBytes(after, "params"), changed, 0)
+			was, _ := jsonwalk.Parse(before) // what is not JSON has no arguments
+			is, _ := jsonwalk.Parse(after)
+			compareJSON(was.Get("params"), is.Get("params"), changed, 0)
 		}
 		old, encoded := decodeMirror(values[0])
 		value, ok := changed[old]
@@ -66,18 +69,21 @@ func (q *Request) redactMirrors() error {
 }
 
 // compareJSON notes the old and new text of the members that differ between two objects of the same shape.
-func compareJSON(before, after gjson.Result, changed map[string]string, depth int) {
+func compareJSON(before, after jsonwalk.Value, changed map[string]string, depth int) {
 	const maxDepth = 16
-	if before.Raw == after.Raw || depth > maxDepth {
+	if bytes.Equal(before.Raw(), after.Raw()) || depth > maxDepth {
 		return
 	}
 	if !before.IsObject() {
-		changed[before.String()] = after.String()
+		changed[before.Text()] = after.Text()
 		return
 	}
-	members := after.Map()
-	for key, value := range before.Map() {
-		if member, ok := members[key]; ok {
+	members := map[string]jsonwalk.Value{}
+	for key, member := range after.Members() {
+		members[key.Str()] = member
+	}
+	for key, value := range before.Members() {
+		if member, ok := members[key.Str()]; ok {
 			compareJSON(value, member, changed, depth+1)
 		}
 	}

@@ -3,45 +3,45 @@ package toolargs
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"strconv"
 	"strings"
 
-	"github.com/tidwall/gjson"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 // Field returns the values at a path of keys and array indexes, or none if the
 // document is not JSON. Parsers differ on repeated keys and on letter case, so
-// every reading is returned. An array gives each of its items.
-func Field(document []byte, path []string) []string {
-	if !json.Valid(document) {
-		return nil
+// every reading is returned. An array gives each of its items. It fails for JSON that is too large to read.
+func Field(document []byte, path []string) ([]string, error) {
+	root, err := jsonwalk.Parse(document)
+	if errors.Is(err, jsonwalk.ErrTooLarge) {
+		return nil, err
 	}
-	return collect(nil, gjson.ParseBytes(document), path)
+	return collect(nil, root, path), nil
 }
 
-func collect(found []string, value gjson.Result, path []string) []string {
+func collect(found []string, value jsonwalk.Value, path []string) []string {
 	if len(path) == 0 {
-		for _, item := range value.Array() {
-			if item.Type != gjson.Null {
-				found = append(found, item.String())
+		for item := range value.OneOrMany() {
+			if item.Exists() {
+				found = append(found, item.Text())
 			}
 		}
 		return found
 	}
-	if value.Type != gjson.JSON {
-		return found
+	for key, member := range value.Members() {
+		if strings.EqualFold(key.Str(), path[0]) {
+			found = collect(found, member, path[1:])
+		}
 	}
-	isArray, index := value.IsArray(), 0
-	value.ForEach(func(key, item gjson.Result) bool {
-		if isArray {
-			key.Str = strconv.Itoa(index)
-			index++
+	index := 0
+	for item := range value.Items() {
+		if strconv.Itoa(index) == path[0] {
+			return collect(found, item, path[1:])
 		}
-		if strings.EqualFold(key.Str, path[0]) {
-			found = collect(found, item, path[1:])
-		}
-		return true
-	})
+		index++
+	}
 	return found
 }
 

@@ -2,7 +2,6 @@
 package toolargs
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/url"
@@ -10,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tidwall/gjson"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 const (
@@ -32,14 +31,14 @@ type Operands struct {
 func Read(args []byte) (Operands, error) {
 	var o Operands
 	text := strings.TrimSpace(string(args))
-	switch {
+	switch root, err := jsonwalk.Parse(args); {
 	case text == "":
-	case json.Valid(args):
-		if root := gjson.Parse(text); root.IsObject() {
-			o.walk(root, 0)
-		} else {
-			o.addCommand(root)
-		}
+	case root.IsObject():
+		o.walk(root, 0)
+	case err == nil:
+		o.addCommand(root)
+	case errors.Is(err, jsonwalk.ErrTooLarge):
+		return o, err
 	case text[0] == '{':
 		return o, errors.New("the arguments are not valid JSON")
 	case strings.HasPrefix(text, patchStart):
@@ -48,7 +47,7 @@ func Read(args []byte) (Operands, error) {
 		o.addCommandLine(text)
 	}
 	if len(o.Paths) > maxPaths || slices.ContainsFunc(o.folders, func(folder string) bool { return len(folder) > maxFolderLength }) {
-		return Operands{}, fmt.Errorf("the arguments hold more than %d paths, or a working directory of more than %d bytes", maxPaths, maxFolderLength)
+		return Operands{}, fmt.Errorf("the arguments hold over %d paths, or a working directory of over %d bytes", maxPaths, maxFolderLength)
 	}
 	o.addPlainPaths()
 	return o, nil
@@ -70,15 +69,21 @@ func plainKey(key string) string {
 	return strings.ToLower(strings.ReplaceAll(strings.ReplaceAll(key, "_", ""), "-", ""))
 }
 
-func (o *Operands) walk(object gjson.Result, depth int) {
-	var program, arguments gjson.Result
-	object.ForEach(func(key, value gjson.Result) bool {
-		switch name := plainKey(key.Str); name {
+func (o *Operands) walk(parent jsonwalk.Value, depth int) {
+	if depth > maxDepth {
+		return
+	}
+	for item := range parent.Items() {
+		o.walk(item, depth+1)
+	}
+	var program, arguments jsonwalk.Value
+	for key, value := range parent.Members() {
+		switch name := plainKey(key.Str()); name {
 		case "command", "cmd", "commandline", "shellcommand", "argv", "script", "chars":
 			program = value
 			o.addCommand(value)
 		case "commands", "cmds":
-			for _, command := range value.Array() {
+			for command := range value.OneOrMany() {
 				o.addCommand(command)
 			}
 		case "args", "arguments":
@@ -86,17 +91,14 @@ func (o *Operands) walk(object gjson.Result, depth int) {
 		default:
 			o.addNamed(name, value)
 		}
-		if depth < maxDepth && (value.IsObject() || value.IsArray()) {
-			o.walk(value, depth+1)
-		}
-		return true
-	})
-	if program.Type == gjson.String && arguments.IsArray() {
-		o.addCommandLine(program.Str + " " + strings.Join(stringsOf(arguments), " "))
+		o.walk(value, depth+1)
+	}
+	if program.IsString() && arguments.IsArray() {
+		o.addCommandLine(program.Str() + " " + strings.Join(stringsOf(arguments), " "))
 	}
 }
 
-func (o *Operands) addNamed(name string, value gjson.Result) {
+func (o *Operands) addNamed(name string, value jsonwalk.Value) {
 	switch name {
 	case "path", "paths", "filepath", "filepaths", "file", "files", "filename", "filenames", "absolutepath", "relativepath",
 		"notebookpath", "targetfile", "targetpath", "targetdirectory", "dir", "dirpath", "directory", "directorypath", "folder",
@@ -113,22 +115,22 @@ func (o *Operands) addNamed(name string, value gjson.Result) {
 			o.Methods = append(o.Methods, strings.ToUpper(text))
 		}
 	case "patch", "patchtext", "diff", "input":
-		o.addPatch(value.Str)
+		o.addPatch(value.Str())
 	}
 }
 
 // stringsOf returns a string, or the plain values of an array.
-func stringsOf(value gjson.Result) (texts []string) {
-	for _, item := range value.Array() {
-		if item.Type != gjson.JSON && item.Type != gjson.Null {
-			texts = append(texts, item.String())
+func stringsOf(value jsonwalk.Value) (texts []string) {
+	for item := range value.OneOrMany() {
+		if item.Exists() && !item.IsObject() && !item.IsArray() {
+			texts = append(texts, item.Text())
 		}
 	}
 	return texts
 }
 
 // addCommand takes a command line or an argv array. Of `bash -lc SCRIPT`, the script counts by itself too.
-func (o *Operands) addCommand(value gjson.Result) {
+func (o *Operands) addCommand(value jsonwalk.Value) {
 	argv := stringsOf(value)
 	if len(argv) == 0 {
 		return

@@ -15,7 +15,8 @@ const (
 	maxValues = 1 << 22
 )
 
-var errTooLarge = fmt.Errorf("JSON is past the limit of 2 GiB, %d values or %d levels", maxValues, maxDepth)
+// ErrTooLarge is the error for JSON that may be valid, but is past the limits.
+var ErrTooLarge = fmt.Errorf("JSON is past the limit of 2 GiB, %d values or %d levels", maxValues, maxDepth)
 
 // node is a value or a key. Children follow their parent, and next is the
 // first node that is not a descendant.
@@ -49,7 +50,7 @@ func ParsePrefix(data []byte) (Value, error) {
 
 func parse(data []byte) (Value, int, error) {
 	if len(data) > math.MaxInt32 {
-		return Value{}, 0, errTooLarge
+		return Value{}, 0, ErrTooLarge
 	}
 	doc := &document{data: data, nodes: make([]node, 0, min(len(data)/8+1, 64))}
 	end, err := doc.value(firstByte(data), 0)
@@ -77,7 +78,7 @@ func (d *document) value(at, depth int) (end int, err error) {
 	}
 	self := len(d.nodes)
 	if self >= maxValues || depth > maxDepth {
-		return 0, errTooLarge
+		return 0, ErrTooLarge
 	}
 	d.nodes = append(d.nodes, node{})
 	switch c := d.data[at]; c {

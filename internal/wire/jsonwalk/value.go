@@ -1,6 +1,7 @@
 package jsonwalk
 
 import (
+	"bytes"
 	"iter"
 	"math"
 	"strconv"
@@ -52,6 +53,19 @@ func (v Value) False() bool { return v.opener() == 'f' }
 
 // Str returns a string's text, and "" for any other value.
 func (v Value) Str() string { return string(v.text()) }
+
+// Text is Str for any value. A number is spelled out, so that 5e3 and 5000.0 read as 5000. Others are as written.
+func (v Value) Text() string {
+	switch raw := v.Raw(); {
+	case v.IsString():
+		return v.Str()
+	case v.IsNumber() && bytes.ContainsAny(raw, ".eE"):
+		number, _ := strconv.ParseFloat(string(raw), 64)
+		return strconv.FormatFloat(number, 'f', -1, 64)
+	default:
+		return string(raw)
+	}
+}
 
 // Is reports whether the value is the given string.
 func (v Value) Is(text string) bool { return v.IsString() && string(v.text()) == text }
