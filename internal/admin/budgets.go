@@ -53,12 +53,7 @@ func (c *call) spend() (any, error) {
 	case q.Step%spendResolution != 0 || q.Until.Sub(q.Since)/q.Step > maxSteps:
 		return nil, failf(http.StatusBadRequest, "step: use a multiple of 15m that gives at most %d steps", maxSteps)
 	}
-	if team := c.query.Get("team_id"); team != "" {
-		q.Visible = q.Visible.And("team_id = ?", team)
-	}
-	if agent != "" {
-		q.Visible = q.Visible.And("agent_id = ?", agent)
-	}
+	q.Visible = q.Visible.Filter("team_id", c.query.Get("team_id")).Filter("agent_id", agent)
 	points, err := c.Ledger.Series(c.ctx, q)
 	return series{q.Since.UTC(), q.Until.UTC(), q.Step.Seconds(), points}, err
 }

@@ -14,7 +14,6 @@ import (
 	"github.com/rs/zerolog"
 
 	"aa-proxy/internal/base/money"
-	"aa-proxy/internal/state/access"
 	"aa-proxy/internal/state/approval"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/ledger"
@@ -42,7 +41,7 @@ func newWorld(t *testing.T, opts store.Options) *world {
 	s := storetest.Open(t, opts)
 	trail := audit.NewTrail(s)
 	w := &world{t: t, Config: Config{
-		Token: access.NewToken(), Log: zerolog.New(t.Output()), Store: s, Trail: trail, Metrics: &Metrics{}, Approvals: approval.New(s, trail, ratelimit.New(s, trail)),
+		Token: registry.NewToken(), Log: zerolog.New(t.Output()), Store: s, Trail: trail, Metrics: &Metrics{}, Approvals: approval.New(s, trail, ratelimit.New(s, trail)),
 		Registry: must(registry.Open(t.Context(), s, trail)), Ledger: must(ledger.Open(t.Context(), s, trail, ledger.Options{})),
 	}}
 	server := httptest.NewServer(New(w.Config))

@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"errors"
 	"fmt"
 	"net"
 	"net/http"
@@ -11,7 +10,7 @@ import (
 
 	"aa-proxy/internal/admin"
 	"aa-proxy/internal/files/statedir"
-	"aa-proxy/internal/state/access"
+	"aa-proxy/internal/state/registry"
 )
 
 const minAdminToken = 16
@@ -28,7 +27,7 @@ type adminSide struct {
 func (d *Daemon) prepareAdmin() error {
 	d.admin.tokenPath = filepath.Join(d.opts.Store.Dir, "admin-token")
 	content, err := statedir.CreateOnce(d.admin.tokenPath, 0o600, func() ([]byte, error) {
-		return []byte(access.NewToken() + "\n"), nil
+		return []byte(registry.NewToken() + "\n"), nil
 	})
 	if err != nil {
 		return fmt.Errorf("cannot make the admin token: %w", err)
@@ -49,12 +48,7 @@ func (d *Daemon) ServeAdmin(listener net.Listener) {
 	})
 	d.admin.address = listener.Addr()
 	d.admin.server = &http.Server{Handler: handler, ReadHeaderTimeout: d.opts.HeaderTimeout, IdleTimeout: 2 * time.Minute, ErrorLog: d.errorLog()}
-	d.serve(listener, func() error {
-		if err := d.admin.server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-			return err
-		}
-		return nil
-	})
+	d.serve(listener, func() error { return d.admin.server.Serve(listener) })
 }
 
 // AnnounceConsole logs how to sign in, if there is an admin port. The token stays out of the log.
@@ -69,10 +63,4 @@ func (d *Daemon) AnnounceConsole() {
 	}
 	d.opts.Log.Log().Str("level", "info").Str("console", "http://"+host+"/").Str("token_file", d.admin.tokenPath).
 		Msg("to sign in, open the console and paste the content of the token file")
-}
-
-func (a *adminSide) close() {
-	if a.server != nil {
-		_ = a.server.Close()
-	}
 }

@@ -3,9 +3,11 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log"
 	"net"
+	"net/http"
 	"os"
 	"strings"
 	"sync"
@@ -168,7 +170,7 @@ func (d *Daemon) Serve(door Door, listener net.Listener) {
 
 func (d *Daemon) serve(listener net.Listener, serve func() error) {
 	d.background.Go(func() {
-		if err := serve(); err != nil {
+		if err := serve(); err != nil && !errors.Is(err, http.ErrServerClosed) {
 			select {
 			case d.failed <- fmt.Errorf("the listener on %s failed: %w", listener.Addr(), err):
 			default:
@@ -185,7 +187,9 @@ func (d *Daemon) Stop(ctx context.Context) error {
 	if d.proxy.Shutdown(ctx) != nil && d.opts.Sole == nil {
 		d.opts.Log.Warn().Msg("the drain timed out, and the requests still under way were cut")
 	}
-	d.admin.close()
+	if d.admin.server != nil {
+		_ = d.admin.server.Close()
+	}
 	d.stopBackground()
 	d.background.Wait()
 	d.parts.Upstream.Close()

@@ -77,7 +77,7 @@ func (c *Control) Configure(actor string, change Change) (result Configured, err
 			return result, err
 		}
 	}
-	err = c.write(func(tx *store.Tx) error {
+	err = c.store.WriteLocked(func(tx *store.Tx) error {
 		before, err := readSettings(tx.Context(), tx)
 		if err != nil {
 			return err
@@ -111,15 +111,6 @@ func (c *Control) bootstrap(tx *store.Tx, actor string, result *Configured) (err
 	}
 	result.AdminToken, err = c.insert(tx, actor, &Principal{ID: "admin", Label: "Default admin", Attributes: map[string]string{"admin": "true"}})
 	return err
-}
-
-func (c *Control) write(apply func(*store.Tx) error) error {
-	return c.store.Write(func(tx *store.Tx) error {
-		if err := tx.Lock(store.StateLock); err != nil {
-			return err
-		}
-		return apply(tx)
-	})
 }
 
 func (c *Control) record(tx *store.Tx, actor, action, org, detail string) {

@@ -96,18 +96,11 @@ func (c *Control) Log(s Scope, attempt Attempt) error {
 // Decisions visits the decisions on the directory's principals, or on one of them,
 // newest first. It skips offset, and a limit of 0 is all.
 func (d Directory) Decisions(ctx context.Context, principalID string, offset, limit int, visit func(Decision) error) error {
-	c := inOrg(d.org)
-	if principalID != "" {
-		c = c.And("principal_id = ?", principalID)
-	}
+	c := inOrg(d.org).Filter("principal_id", principalID)
 	query := "SELECT body FROM access_decisions" + c.Where() + " ORDER BY ts DESC, id DESC LIMIT ? OFFSET ?"
 	return store.Each(ctx, d.control.store, query, append(c.Args, cmp.Or(limit, math.MaxInt32), offset), func(row store.Row) error {
-		var body []byte
 		var decision Decision
-		if err := row.Scan(&body); err != nil {
-			return err
-		}
-		if err := json.Unmarshal(body, &decision); err != nil {
+		if err := row.Scan(store.JSON{Into: &decision}); err != nil {
 			return err
 		}
 		return visit(decision)
@@ -118,7 +111,7 @@ func (d Directory) Decisions(ctx context.Context, principalID string, offset, li
 func (c *Control) PruneLog(ctx context.Context, before time.Time) (removed int64, err error) {
 	const query = "DELETE FROM access_decisions WHERE (ts, id) IN (SELECT ts, id FROM access_decisions WHERE ts < ? ORDER BY ts LIMIT 250)"
 	for batch := int64(-1); batch != 0 && err == nil; removed += batch {
-		err = cmp.Or(c.write(func(tx *store.Tx) (err error) {
+		err = cmp.Or(c.store.WriteLocked(func(tx *store.Tx) (err error) {
 			batch, err = tx.Exec(query, before.UnixMicro())
 			return err
 		}), ctx.Err())

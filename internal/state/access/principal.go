@@ -1,7 +1,6 @@
 package access
 
 import (
-	"crypto/rand"
 	"crypto/sha256"
 	"fmt"
 	"maps"
@@ -87,16 +86,13 @@ func (p *Principal) Describe() string {
 	return strings.Join(pairs, " ")
 }
 
-// NewToken returns 130 random bits, in the form that the scanner knows.
-func NewToken() string { return "aap_" + strings.ToLower(rand.Text()) }
-
 func hashToken(token string) []byte {
 	hash := sha256.Sum256([]byte(token))
 	return hash[:]
 }
 
 func (p *Principal) issueToken() string {
-	token := NewToken()
+	token := registry.NewToken()
 	p.tokenHash = hashToken(token)
 	return token
 }

@@ -32,18 +32,14 @@ func (c *Control) Authenticate(ctx context.Context, token string) (*Principal, e
 }
 
 func readPrincipals(ctx context.Context, q store.Querier, c store.Condition) ([]*Principal, error) {
-	principals := []*Principal{}
-	err := store.Each(ctx, q, "SELECT id, label, attributes, token_hash, created FROM principals"+c.Where()+" ORDER BY id", c.Args, func(row store.Row) error {
+	query := "SELECT id, label, attributes, token_hash, created FROM principals" + c.Where() + " ORDER BY id"
+	return store.All(ctx, q, query, c.Args, func(row store.Row) (*Principal, error) {
 		var p Principal
-		var attributes []byte
 		var created int64
-		if err := row.Scan(&p.ID, &p.Label, &attributes, &p.tokenHash, &created); err != nil {
-			return err
-		}
-		p.Created, principals = time.UnixMicro(created).UTC(), append(principals, &p)
-		return json.Unmarshal(attributes, &p.Attributes)
+		err := row.Scan(&p.ID, &p.Label, store.JSON{Into: &p.Attributes}, &p.tokenHash, &created)
+		p.Created = time.UnixMicro(created).UTC()
+		return &p, err
 	})
-	return principals, err
 }
 
 func (p *Principal) save(tx *store.Tx) error {
@@ -110,7 +106,7 @@ func (d Directory) Add(p Principal) (Issued, error) {
 	if err := d.admit(&p); err != nil {
 		return issued, err
 	}
-	err := d.control.write(func(tx *store.Tx) (err error) {
+	err := d.control.store.WriteLocked(func(tx *store.Tx) (err error) {
 		issued.Token, err = d.control.insert(tx, d.actor, &p)
 		return err
 	})
@@ -157,7 +153,7 @@ func (d Directory) Remove(id string) (*Principal, error) {
 }
 
 func (d Directory) modify(id, action string, apply func(*store.Tx, *Principal) error) (p *Principal, err error) {
-	err = d.control.write(func(tx *store.Tx) error {
+	err = d.control.store.WriteLocked(func(tx *store.Tx) error {
 		if p, err = d.find(tx.Context(), tx, id); err != nil {
 			return err
 		}

@@ -53,12 +53,7 @@ func (s Scope) Org() string { return s.org }
 // HidesAgents reports whether agents may be hidden within the scope's org, and so whether a total would tell of them.
 func (s Scope) HidesAgents() bool { return s.predicate.SQL != "" }
 
-func inOrg(org string) store.Condition {
-	if org == "" {
-		return store.Condition{}
-	}
-	return store.Condition{}.And("org_id = ?", org)
-}
+func inOrg(org string) store.Condition { return store.Condition{}.Filter("org_id", org) }
 
 // Agents is the condition for the agents table.
 func (s Scope) Agents() store.Condition {

@@ -82,18 +82,11 @@ func (a *Approval) EscalatedTo() string {
 }
 
 func read(ctx context.Context, q store.Querier, c store.Condition, limit int) ([]*Approval, error) {
-	approvals := []*Approval{}
 	query := "SELECT digest, body FROM approvals" + c.Where() + " ORDER BY requested DESC, id LIMIT ?"
-	err := store.Each(ctx, q, query, append(c.Args, limit), func(row store.Row) error {
-		var a Approval
-		var body []byte
-		if err := row.Scan(&a.digest, &body); err != nil {
-			return err
-		}
-		approvals = append(approvals, &a)
-		return json.Unmarshal(body, &a)
+	return store.All(ctx, q, query, append(c.Args, limit), func(row store.Row) (*Approval, error) {
+		a := new(Approval)
+		return a, row.Scan(&a.digest, store.JSON{Into: a})
 	})
-	return approvals, err
 }
 
 func (a *Approval) save(tx *store.Tx) error {

@@ -61,17 +61,15 @@ func (q *Queue) poll(ctx context.Context) error {
 	if err := q.applyDeadlines(ctx); err != nil || len(answered) == 0 {
 		return err
 	}
-	err := store.Each(ctx, q.store, "SELECT id FROM approvals WHERE state = 'pending'", nil, func(row store.Row) error {
-		var id string
-		err := row.Scan(&id)
-		delete(answered, id)
-		return err
-	})
+	pending, err := store.All(ctx, q.store, "SELECT id FROM approvals WHERE state = 'pending'", nil, store.Column[string])
 	if err != nil {
 		return err
 	}
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	for _, id := range pending {
+		delete(answered, id)
+	}
 	for id := range answered {
 		if answer, ok := q.answers[id]; ok {
 			close(answer)
@@ -95,10 +93,7 @@ func overdueAt(now time.Time) store.Condition {
 
 // write runs apply with every deadline up to now applied, so nothing is decided late.
 func (q *Queue) write(apply func(tx *store.Tx, now time.Time) error) error {
-	return q.store.Write(func(tx *store.Tx) error {
-		if err := tx.Lock(store.StateLock); err != nil {
-			return err
-		}
+	return q.store.WriteLocked(func(tx *store.Tx) error {
 		now := q.now().UTC().Truncate(time.Microsecond)
 		overdue, err := read(tx.Context(), tx, overdueAt(now), maxPending)
 		if err != nil {
@@ -129,13 +124,7 @@ type Filter struct {
 }
 
 func (f Filter) condition() store.Condition {
-	c := store.Condition{}.And(f.Visible.SQL, f.Visible.Args...)
-	for _, equal := range [][2]string{{"state", string(f.State)}, {"org_id", f.OrgID}, {"team_id", f.TeamID}, {"agent_id", f.AgentID}} {
-		if equal[1] != "" {
-			c = c.And(equal[0]+" = ?", equal[1])
-		}
-	}
-	return c
+	return f.Visible.Filter("state", string(f.State)).Filter("org_id", f.OrgID).Filter("team_id", f.TeamID).Filter("agent_id", f.AgentID)
 }
 
 // List returns up to limit approvals, newest first, or all of them if limit is 0.

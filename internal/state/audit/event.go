@@ -3,10 +3,11 @@ package audit
 
 import (
 	"encoding/binary"
-	"encoding/hex"
 	"math/rand/v2"
 	"strconv"
 	"time"
+
+	"github.com/google/uuid"
 
 	"aa-proxy/internal/base/money"
 )
@@ -138,17 +139,13 @@ func (e *Event) Stamp() {
 // newID returns a version 7 UUID. Its leading milliseconds let Get find the event
 // by its time, which saves every write an index.
 func newID(at time.Time) string {
-	var id [16]byte
+	var id uuid.UUID
 	binary.BigEndian.PutUint64(id[:], uint64(at.UnixMilli())<<16)
 	binary.BigEndian.PutUint16(id[6:], uint16(rand.Uint32()))
 	binary.BigEndian.PutUint64(id[8:], rand.Uint64())
 	id[6] = id[6]&0x0f | 0x70
 	id[8] = id[8]&0x3f | 0x80
-	text := make([]byte, 0, 36)
-	for _, part := range [][]byte{id[:4], id[4:6], id[6:8], id[8:10]} {
-		text = append(hex.AppendEncode(text, part), '-')
-	}
-	return string(hex.AppendEncode(text, id[10:]))
+	return id.String()
 }
 
 func timeOfID(id string) (time.Time, bool) {

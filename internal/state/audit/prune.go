@@ -46,7 +46,7 @@ func (t *Trail) Prune(ctx context.Context, actor string, before time.Time, progr
 		return 0, err
 	}
 	for batch := int64(pruneBatch); batch == pruneBatch && ctx.Err() == nil; {
-		err := t.store.Write(func(tx *store.Tx) (err error) {
+		err := t.store.WriteLocked(func(tx *store.Tx) (err error) {
 			batch, err = pruneOldest(tx, through)
 			return err
 		})
@@ -64,9 +64,6 @@ func (t *Trail) Prune(ctx context.Context, actor string, before time.Time, progr
 }
 
 func pruneOldest(tx *store.Tx, through int64) (removed int64, err error) {
-	if err := tx.Lock(store.StateLock); err != nil {
-		return 0, err
-	}
 	bases := map[int64]link{}
 	const query = "DELETE FROM events WHERE seq IN (SELECT seq FROM events WHERE seq <= ? ORDER BY seq LIMIT ?) RETURNING chain, seq, hash"
 	err = store.Each(tx.Context(), tx, query, []any{through, pruneBatch}, func(row store.Row) error {

@@ -41,14 +41,8 @@ func (f Filter) condition() store.Condition {
 	if f.Agents.SQL != "" {
 		c = c.And("agent_id IN (SELECT id FROM agents"+f.Agents.Where()+")", f.Agents.Args...)
 	}
-	for _, equal := range []struct{ column, value string }{
-		{"verdict", string(f.Verdict)}, {"event_type", string(f.Type)},
-		{"org_id", f.OrgID}, {"team_id", f.TeamID}, {"agent_id", f.AgentID},
-	} {
-		if equal.value != "" {
-			c = c.And(equal.column+" = ?", equal.value)
-		}
-	}
+	c = c.Filter("verdict", string(f.Verdict)).Filter("event_type", string(f.Type))
+	c = c.Filter("org_id", f.OrgID).Filter("team_id", f.TeamID).Filter("agent_id", f.AgentID)
 	if suffix, wild := strings.CutPrefix(f.Host, "*"); wild {
 		c = c.And("substr(host, length(host) + 1 - ?) = ?", len(suffix), suffix)
 	} else if f.Host != "" {
@@ -143,19 +137,15 @@ func (t *Trail) scan(ctx context.Context, c store.Condition, after int64, visit 
 }
 
 func read(ctx context.Context, q store.Querier, c store.Condition, order string, limit int) ([]Event, error) {
-	events := []Event{}
 	query := "SELECT seq, body FROM events" + c.Where() + " ORDER BY " + order + " LIMIT ?"
-	err := store.Each(ctx, q, query, append(c.Args, limit), func(row store.Row) error {
-		var e Event
+	return store.All(ctx, q, query, append(c.Args, limit), func(row store.Row) (e Event, err error) {
 		var body []byte
 		if err := row.Scan(&e.Seq, &body); err != nil {
-			return err
+			return e, err
 		}
 		if err := json.Unmarshal(body, &e); err != nil {
-			return fmt.Errorf("event %d is damaged (run `aa-proxy audit verify`): %w", e.Seq, err)
+			return e, fmt.Errorf("event %d is damaged (run `aa-proxy audit verify`): %w", e.Seq, err)
 		}
-		events = append(events, e)
-		return nil
+		return e, nil
 	})
-	return events, err
 }

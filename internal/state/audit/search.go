@@ -157,11 +157,8 @@ func (s *search) seqs(block int64, summarised bool, limit int) (seqs []int64, er
 		return seqs, err
 	}
 	within := inBlock(s.where, block)
-	err = store.Each(s.ctx, s.q, "SELECT seq FROM events"+within.Where()+" ORDER BY seq DESC LIMIT ?", append(within.Args, limit), func(row store.Row) error {
-		seqs = append(seqs, 0)
-		return row.Scan(&seqs[len(seqs)-1])
-	})
-	return seqs, err
+	query := "SELECT seq FROM events" + within.Where() + " ORDER BY seq DESC LIMIT ?"
+	return store.All(s.ctx, s.q, query, append(within.Args, limit), store.Column[int64])
 }
 
 func readPage(ctx context.Context, q store.Querier, f Filter, offset, limit int) ([]Event, error) {

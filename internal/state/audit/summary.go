@@ -149,10 +149,7 @@ func (t *Trail) summarise(ctx context.Context, block int64) error {
 	if err != nil {
 		return err
 	}
-	return t.store.Write(func(tx *store.Tx) error {
-		if err := tx.Lock(store.StateLock); err != nil {
-			return err
-		}
+	return t.store.WriteLocked(func(tx *store.Tx) error {
 		// A prune may have reached the block meanwhile.
 		if cut, err := store.One(tx.Context(), tx, "SELECT id FROM chains WHERE base_seq >= ? LIMIT 1", []any{firstSeq(block)}, new(int64)); cut || err != nil {
 			return err

@@ -118,16 +118,12 @@ func takeChain(tx *store.Tx) (link, error) {
 }
 
 func nextSeqs(tx *store.Tx, head link, n int) ([]int64, error) {
-	seqs := make([]int64, 0, n)
-	if !tx.Postgres() {
-		for i := range int64(n) {
-			seqs = append(seqs, head.seq+1+i)
-		}
-		return seqs, nil
+	if tx.Postgres() {
+		return store.All(tx.Context(), tx, "SELECT nextval('event_seq') FROM generate_series(1, ?)", []any{n}, store.Column[int64])
 	}
-	err := store.Each(tx.Context(), tx, "SELECT nextval('event_seq') FROM generate_series(1, ?)", []any{n}, func(row store.Row) error {
-		seqs = append(seqs, 0)
-		return row.Scan(&seqs[len(seqs)-1])
-	})
-	return seqs, err
+	seqs := make([]int64, n)
+	for i := range seqs {
+		seqs[i] = head.seq + 1 + int64(i)
+	}
+	return seqs, nil
 }

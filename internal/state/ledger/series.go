@@ -40,17 +40,15 @@ func (l *Ledger) Series(ctx context.Context, query SeriesQuery) ([]Point, error)
 	if group == "team_id" { // teams of different orgs may share a name
 		group = "org_id || '.' || team_id"
 	}
-	since, points := query.Since.UnixMicro(), []Point{}
+	since := query.Since.UnixMicro()
 	where := query.Visible.And("ts >= ? AND ts < ?", since, query.Until.UnixMicro())
 	sql := "SELECT (ts - ?) / ?, " + group + `, CAST(SUM(cost) AS BIGINT), CAST(SUM(calls) AS BIGINT), CAST(SUM(input_tokens) AS BIGINT),
 		CAST(SUM(output_tokens) AS BIGINT) FROM spend` + where.Where() + " GROUP BY 1, 2 ORDER BY 1, 2"
-	err := store.Each(ctx, l.store, sql, append([]any{since, query.Step.Microseconds()}, where.Args...), func(row store.Row) error {
-		var p Point
+	args := append([]any{since, query.Step.Microseconds()}, where.Args...)
+	return store.All(ctx, l.store, sql, args, func(row store.Row) (p Point, err error) {
 		var step int64
-		err := row.Scan(&step, &p.Group, &p.Cost, &p.Calls, &p.InputTokens, &p.OutputTokens)
+		err = row.Scan(&step, &p.Group, &p.Cost, &p.Calls, &p.InputTokens, &p.OutputTokens)
 		p.Start = query.Since.Add(time.Duration(step) * query.Step).UTC()
-		points = append(points, p)
-		return err
+		return p, err
 	})
-	return points, err
 }

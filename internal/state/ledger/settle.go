@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -68,12 +69,7 @@ func (l *Ledger) ChargeStored(caps []policy.Cap, spend *audit.Event, responseID 
 func (o origin) complete(spend *audit.Event) {
 	spend.Type, spend.RequestID, spend.Cost = audit.SpendRecorded, o.requestID, new(min(max(*spend.Cost, 0), maxCost))
 	spend.AgentID, spend.AgentName, spend.ParentAgentID, spend.OrgID, spend.TeamID = o.AgentID, o.agentName, o.parentID, o.Org, o.Team
-	if spend.Host == "" {
-		spend.Host = o.host
-	}
-	if spend.Model == "" {
-		spend.Model = o.model
-	}
+	spend.Host, spend.Model = cmp.Or(spend.Host, o.host), cmp.Or(spend.Model, o.model)
 }
 
 // responseKey holds the host, so that one server cannot claim another's responses as paid.

@@ -38,12 +38,8 @@ func (l *Ledger) PublishCaps(caps []policy.Cap) error {
 
 // PublishedCaps returns what PublishCaps last stored.
 func (l *Ledger) PublishedCaps(ctx context.Context) ([]policy.Cap, error) {
-	var encoded []byte
 	var stored []storedCap
-	if _, err := store.One(ctx, l.store, "SELECT caps FROM budget_caps", nil, &encoded); err != nil {
-		return nil, err
-	}
-	err := json.Unmarshal(encoded, &stored)
+	_, err := store.One(ctx, l.store, "SELECT caps FROM budget_caps", nil, store.JSON{Into: &stored})
 	caps := make([]policy.Cap, len(stored))
 	for i := 0; i < len(stored) && err == nil; i++ {
 		caps[i] = stored[i].Cap

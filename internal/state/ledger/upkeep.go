@@ -47,17 +47,14 @@ type orphan struct {
 	amount    money.USD
 }
 
-func (l *Ledger) readOrphans(ctx context.Context, q store.Querier) (orphans []orphan, err error) {
+func (l *Ledger) readOrphans(ctx context.Context, q store.Querier) ([]orphan, error) {
 	cutoff := l.now().Add(-lease).UnixMicro()
-	err = store.Each(ctx, q, `SELECT owner, request_id, ts, agent_id, org_id, team_id, host, model, amount FROM reservations
+	return store.All(ctx, q, `SELECT owner, request_id, ts, agent_id, org_id, team_id, host, model, amount FROM reservations
 		WHERE owner <> ? AND ts < ? AND owner NOT IN (SELECT owner FROM reservation_owners WHERE heartbeat >= ?) LIMIT ?`,
-		[]any{l.owner, cutoff, cutoff, orphansAtOnce}, func(row store.Row) error {
-			var o orphan
-			err := row.Scan(&o.owner, &o.requestID, &o.ts, &o.AgentID, &o.Org, &o.Team, &o.host, &o.model, &o.amount)
-			orphans = append(orphans, o)
-			return err
+		[]any{l.owner, cutoff, cutoff, orphansAtOnce}, func(row store.Row) (o orphan, err error) {
+			err = row.Scan(&o.owner, &o.requestID, &o.ts, &o.AgentID, &o.Org, &o.Team, &o.host, &o.model, &o.amount)
+			return o, err
 		})
-	return orphans, err
 }
 
 // settleOrphans charges the worst case of calls whose end nobody saw, in the period when they were made.

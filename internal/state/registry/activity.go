@@ -55,10 +55,7 @@ func (r *Registry) shareActivity() error {
 	if len(acts) == 0 {
 		return nil
 	}
-	err := r.store.Write(func(tx *store.Tx) error {
-		if err := tx.Lock(store.StateLock); err != nil {
-			return err
-		}
+	err := r.store.WriteLocked(func(tx *store.Tx) error {
 		for _, act := range acts {
 			if _, err := tx.Exec("INSERT INTO agent_activity VALUES (?, ?, ?) ON CONFLICT (agent_id, tool) DO UPDATE SET ts = excluded.ts", act.agentID, act.tool, now.UnixMicro()); err != nil {
 				return err

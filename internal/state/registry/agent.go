@@ -63,8 +63,11 @@ type tokenHash [sha256.Size]byte
 
 func hashToken(token string) tokenHash { return sha256.Sum256([]byte(token)) }
 
+// NewToken returns a token for an agent or a principal, in the form that the credential scanner recognises.
+func NewToken() string { return "aap_" + strings.ToLower(rand.Text()) }
+
 func (a *Agent) issueToken() string {
-	token := "aap_" + strings.ToLower(rand.Text())
+	token := NewToken()
 	a.tokenHash = hashToken(token)
 	return token
 }
@@ -148,24 +151,18 @@ func (a *Agent) derive() {
 const columns = "id, org_id, team_id, name, parent_id, owner_id, risk_tier, level, serves, visible_to, suspended, token_hash, registered"
 
 func readAgents(ctx context.Context, q store.Querier, c store.Condition) ([]*Agent, error) {
-	agents := []*Agent{}
-	err := store.Each(ctx, q, "SELECT "+columns+" FROM agents"+c.Where()+" ORDER BY org_id, team_id, name", c.Args, func(row store.Row) error {
+	query := "SELECT " + columns + " FROM agents" + c.Where() + " ORDER BY org_id, team_id, name"
+	return store.All(ctx, q, query, c.Args, func(row store.Row) (*Agent, error) {
 		var a Agent
-		var serves, visibleTo, hash []byte
+		var hash []byte
 		var registered int64
-		if err := row.Scan(&a.ID, &a.Org, &a.Team, &a.Name, &a.ParentID, &a.OwnerID, &a.RiskTier, &a.Level, &serves, &visibleTo, &a.Suspended, &hash, &registered); err != nil {
-			return err
-		}
+		err := row.Scan(&a.ID, &a.Org, &a.Team, &a.Name, &a.ParentID, &a.OwnerID, &a.RiskTier, &a.Level,
+			store.JSON{Into: &a.Serves}, store.JSON{Into: &a.VisibleTo}, &a.Suspended, &hash, &registered)
 		copy(a.tokenHash[:], hash)
 		a.Registered = time.UnixMicro(registered).UTC()
 		a.derive()
-		agents = append(agents, &a)
-		if visibleTo == nil {
-			visibleTo = []byte("null")
-		}
-		return errors.Join(json.Unmarshal(serves, &a.Serves), json.Unmarshal(visibleTo, &a.VisibleTo))
+		return &a, err
 	})
-	return agents, err
 }
 
 func (a *Agent) save(tx *store.Tx) error {

@@ -176,10 +176,7 @@ func announceChange(tx *store.Tx) error {
 }
 
 func (r *Registry) change(apply func(*store.Tx) error) error {
-	err := r.store.Write(func(tx *store.Tx) error {
-		if err := tx.Lock(store.StateLock); err != nil {
-			return err
-		}
+	err := r.store.WriteLocked(func(tx *store.Tx) error {
 		if err := apply(tx); err != nil {
 			return err
 		}

@@ -170,14 +170,7 @@ type Filter struct {
 
 // List returns agents in order of org, team and name.
 func List(ctx context.Context, q store.Querier, f Filter) ([]*Agent, error) {
-	c := store.Condition{}.And(f.Visible.SQL, f.Visible.Args...)
-	if f.Org != "" {
-		c = c.And("org_id = ?", f.Org)
-	}
-	if f.Team != "" {
-		c = c.And("team_id = ?", f.Team)
-	}
-	return readAgents(ctx, q, c)
+	return readAgents(ctx, q, f.Visible.Filter("org_id", f.Org).Filter("team_id", f.Team))
 }
 
 // Find returns the agent with an id, a username, or a name that only one agent has.

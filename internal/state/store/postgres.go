@@ -22,10 +22,12 @@ var postgresDialect = dialect{
 	postgres: true,
 	begin:    "BEGIN ISOLATION LEVEL READ COMMITTED",
 	ddl:      strings.NewReplacer("{{int key}}", "BIGINT PRIMARY KEY", "{{blob}}", "BYTEA", "{{clustered}}", ""),
-	retryable: func(err error) bool {
-		failure, ok := errors.AsType[*pgconn.PgError](err)
-		return ok && (failure.Code == pgDeadlock || failure.Code == pgSerializationFailure)
-	},
+}
+
+// retryable reports whether a failed transaction may succeed if run again.
+func retryable(err error) bool {
+	failure, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && (failure.Code == pgDeadlock || failure.Code == pgSerializationFailure)
 }
 
 func openPostgres(ctx context.Context, url string) (*sql.DB, error) {

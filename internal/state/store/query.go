@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"database/sql"
+	"encoding/json"
 )
 
 // A Querier runs queries: a Store on committed data, a Tx on its own writes too.
@@ -64,6 +65,38 @@ func One(ctx context.Context, q Querier, query string, args []any, dest ...any) 
 	return found, err
 }
 
+// All returns every row of a query, each read by scan. With no rows the list is empty, not nil.
+func All[T any](ctx context.Context, q Querier, query string, args []any, scan func(Row) (T, error)) ([]T, error) {
+	all := []T{}
+	err := Each(ctx, q, query, args, func(row Row) error {
+		item, err := scan(row)
+		all = append(all, item)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return all, nil
+}
+
+// Column is the scan function for a query that selects one column.
+func Column[T any](row Row) (value T, err error) {
+	err = row.Scan(&value)
+	return value, err
+}
+
+// JSON is a Scan destination that decodes a column of JSON text. NULL leaves Into as it is.
+type JSON struct{ Into any }
+
+// Scan implements sql.Scanner.
+func (j JSON) Scan(column any) error {
+	var text sql.Null[[]byte]
+	if err := text.Scan(column); err != nil || !text.Valid {
+		return err
+	}
+	return json.Unmarshal(text.V, j.Into)
+}
+
 // A Condition is part of a WHERE clause. The zero value holds for every row.
 type Condition struct {
 	SQL  string
@@ -79,6 +112,14 @@ func (c Condition) And(sql string, args ...any) Condition {
 		c.SQL += " AND "
 	}
 	return Condition{c.SQL + "(" + sql + ")", append(c.Args[:len(c.Args):len(c.Args)], args...)}
+}
+
+// Filter returns c with the further condition column = value. An empty value adds nothing.
+func (c Condition) Filter(column, value string) Condition {
+	if value == "" {
+		return c
+	}
+	return c.And(column+" = ?", value)
 }
 
 // Where returns the condition as a clause with a leading space, or "".

@@ -16,9 +16,8 @@ import (
 )
 
 var sqliteDialect = dialect{
-	begin:     "BEGIN IMMEDIATE",
-	ddl:       strings.NewReplacer("{{int key}}", "INTEGER PRIMARY KEY", "{{blob}}", "BLOB", "{{clustered}}", "WITHOUT ROWID"),
-	retryable: func(error) bool { return false },
+	begin: "BEGIN IMMEDIATE",
+	ddl:   strings.NewReplacer("{{int key}}", "INTEGER PRIMARY KEY", "{{blob}}", "BLOB", "{{clustered}}", "WITHOUT ROWID"),
 }
 
 func sqlitePath(opts Options) string {

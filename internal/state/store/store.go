@@ -52,8 +52,6 @@ type dialect struct {
 	begin    string
 	// ddl expands the macros that migrations use.
 	ddl *strings.Replacer
-	// retryable reports whether a failed transaction may succeed if run again.
-	retryable func(error) bool
 }
 
 // Open opens the database, making it or migrating it if need be.

@@ -8,7 +8,7 @@ import (
 
 // A Tx is the transaction that a group of writes shares. On SQLite it is the only
 // writer. On PostgreSQL other replicas write meanwhile, so whatever is read and
-// then written needs ForUpdate or Lock.
+// then written needs Lock.
 type Tx struct {
 	ctx       context.Context
 	conn      *writerConn
@@ -45,14 +45,6 @@ func (tx *Tx) query(_ context.Context, query string, args []any) (*sql.Rows, err
 		return nil, unavailable(err)
 	}
 	return rows, nil
-}
-
-// ForUpdate returns the suffix that makes a SELECT lock its rows until the commit.
-func (tx *Tx) ForUpdate() string {
-	if tx.Postgres() {
-		return " FOR UPDATE"
-	}
-	return ""
 }
 
 // Lock keeps every other transaction that locks the same name waiting until the commit.

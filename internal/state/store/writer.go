@@ -31,6 +31,16 @@ func (s *Store) Write(apply func(*Tx) error) error {
 	return <-result
 }
 
+// WriteLocked is Write with StateLock held.
+func (s *Store) WriteLocked(apply func(*Tx) error) error {
+	return s.Write(func(tx *Tx) error {
+		if err := tx.Lock(StateLock); err != nil {
+			return err
+		}
+		return apply(tx)
+	})
+}
+
 // WriteSoon is Write for a caller that need not wait. It joins the next group, or
 // goes by itself a few milliseconds later, and always before any later write. Done
 // gets the result on the writer, so it must not call Write.
@@ -75,7 +85,7 @@ func (c *writerConn) commitGroup(group []write) error {
 		case err == nil:
 			finish(group, nil)
 			return nil
-		case retries < maxRetries && c.store.dialect.retryable(err):
+		case retries < maxRetries && retryable(err):
 			retries++
 		case culprit >= 0 && c.conn != nil:
 			group[culprit].done(err)
