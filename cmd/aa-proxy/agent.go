@@ -150,31 +150,19 @@ func agentUpdateCommand() *cobra.Command {
 	addAgentFlags(cmd, &given)
 	cmd.Flags().StringVar(&given.Name, "name", "", "the agent's new `name`")
 	return onRegistry(cmd, func(agents *registry.Registry, args []string) error {
-		var edits []func(*registry.Agent)
-		for flag, edit := range map[string]func(*registry.Agent){
-			"name":       func(a *registry.Agent) { a.Name = given.Name },
-			"org":        func(a *registry.Agent) { a.Org = given.Org },
-			"team":       func(a *registry.Agent) { a.Team = given.Team },
-			"parent":     func(a *registry.Agent) { a.ParentID = given.ParentID },
-			"owner":      func(a *registry.Agent) { a.OwnerID = given.OwnerID },
-			"risk-tier":  func(a *registry.Agent) { a.RiskTier = given.RiskTier },
-			"level":      func(a *registry.Agent) { a.Level = given.Level },
-			"serves":     func(a *registry.Agent) { a.Serves = given.Serves },
-			"visible-to": func(a *registry.Agent) { a.VisibleTo = given.VisibleTo },
-		} {
-			if cmd.Flags().Changed(flag) {
-				edits = append(edits, edit)
-			}
+		edit := registry.Edit{
+			Name: ifSet(cmd, "name", &given.Name), Org: ifSet(cmd, "org", &given.Org), Team: ifSet(cmd, "team", &given.Team),
+			Parent: ifSet(cmd, "parent", &given.ParentID), Owner: ifSet(cmd, "owner", &given.OwnerID),
+			RiskTier: ifSet(cmd, "risk-tier", &given.RiskTier), Level: ifSet(cmd, "level", &given.Level),
+			Serves: ifSet(cmd, "serves", &given.Serves), VisibleTo: ifSet(cmd, "visible-to", &given.VisibleTo),
 		}
-		if len(edits) == 0 {
+		if edit == (registry.Edit{}) {
 			return usagef("give at least one field to change")
 		}
 		var before string
 		agent, err := agents.Update(localActor(), args[0], func(a *registry.Agent) {
 			before = a.Username
-			for _, edit := range edits {
-				edit(a)
-			}
+			edit.Apply(a)
 		})
 		if err != nil {
 			return err
@@ -184,6 +172,14 @@ func agentUpdateCommand() *cobra.Command {
 		}
 		return nil
 	})
+}
+
+// ifSet returns value if the flag was given, and otherwise nil.
+func ifSet[T any](cmd *cobra.Command, flag string, value *T) *T {
+	if !cmd.Flags().Changed(flag) {
+		return nil
+	}
+	return value
 }
 
 func agentRotateCommand() *cobra.Command {

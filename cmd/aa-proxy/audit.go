@@ -49,96 +49,77 @@ func (f *filterFlags) withTrail(cmd *cobra.Command, state *stateFlags, use func(
 	})
 }
 
-func auditListCommand() *cobra.Command {
+// onTrail gives a command the state and filter flags, and has it run with the trail open.
+func onTrail(cmd *cobra.Command, run func(*audit.Trail, audit.Filter) error) *cobra.Command {
 	var state stateFlags
 	var filter filterFlags
-	var list listFlags
-	cmd := &cobra.Command{
-		Use:     "list",
-		Short:   "List the newest events, oldest first",
-		Example: "  aa-proxy audit list --verdict block --since 24h",
-		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return filter.withTrail(cmd, &state, func(trail *audit.Trail) error {
-				out := listing.NewWriter(cmd.OutOrStdout(), list.format, audit.Columns)
-				if _, err := trail.Each(cmd.Context(), filter.Filter, int(list.limit), out.Write); err != nil {
-					return err
-				}
-				return out.Close()
-			})
-		},
-	}
 	state.add(cmd)
 	filter.add(cmd)
-	list.add(cmd, 100)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		return filter.withTrail(cmd, &state, func(trail *audit.Trail) error { return run(trail, filter.Filter) })
+	}
 	return cmd
+}
+
+func auditListCommand() *cobra.Command {
+	var list listFlags
+	cmd := &cobra.Command{Use: "list", Short: "List the newest events, oldest first", Args: cobra.NoArgs,
+		Example: "  aa-proxy audit list --verdict block --since 24h"}
+	list.add(cmd, 100)
+	return onTrail(cmd, func(trail *audit.Trail, filter audit.Filter) error {
+		out := listing.NewWriter(cmd.OutOrStdout(), list.format, audit.Columns)
+		if _, err := trail.Each(cmd.Context(), filter, int(list.limit), out.Write); err != nil {
+			return err
+		}
+		return out.Close()
+	})
 }
 
 func auditTailCommand() *cobra.Command {
-	var state stateFlags
-	var filter filterFlags
 	var list listFlags
-	cmd := &cobra.Command{
-		Use:     "tail",
-		Short:   "Show the newest events, then each new one until interrupted",
-		Example: "  aa-proxy audit tail --verdict block",
-		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
-			defer stop()
-			return filter.withTrail(cmd, &state, func(trail *audit.Trail) error {
-				out := listing.NewWriter(cmd.OutOrStdout(), list.format, audit.Columns)
-				end, err := trail.Each(ctx, filter.Filter, int(list.limit), out.Write)
-				if err = errors.Join(err, out.Flush()); err == nil {
-					err = trail.Follow(ctx, filter.Filter, end, func(e *audit.Event) error { return errors.Join(out.Write(e), out.Flush()) })
-				}
-				if errors.Is(ctx.Err(), context.Canceled) {
-					return out.Close()
-				}
-				return err
-			})
-		},
-	}
-	state.add(cmd)
-	filter.add(cmd)
+	cmd := &cobra.Command{Use: "tail", Short: "Show the newest events, then each new one until interrupted", Args: cobra.NoArgs,
+		Example: "  aa-proxy audit tail --verdict block"}
 	list.add(cmd, 10)
-	return cmd
+	return onTrail(cmd, func(trail *audit.Trail, filter audit.Filter) error {
+		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+		defer stop()
+		out := listing.NewWriter(cmd.OutOrStdout(), list.format, audit.Columns)
+		end, err := trail.Each(ctx, filter, int(list.limit), out.Write)
+		if err = errors.Join(err, out.Flush()); err == nil {
+			err = trail.Follow(ctx, filter, end, func(e *audit.Event) error { return errors.Join(out.Write(e), out.Flush()) })
+		}
+		if errors.Is(ctx.Err(), context.Canceled) {
+			return out.Close()
+		}
+		return err
+	})
 }
 
 func auditVerifyCommand() *cobra.Command {
-	var state stateFlags
 	var earlier audit.Head
 	var rebuild bool
-	cmd := &cobra.Command{
-		Use:   "verify",
-		Short: "Check that no event was edited, removed or reordered",
-		Long: "Check that no event was edited, removed or reordered, and print the head of the chain.\n" +
-			"Keep the head somewhere else and pass it as --head next time: that also exposes a cut tail or a rewritten chain.",
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return state.withStore(cmd.Context(), func(s *store.Store) error {
-				trail := audit.NewTrail(s)
-				if rebuild {
-					if err := trail.RebuildSummaries(cmd.Context()); err != nil {
-						return err
-					}
-				}
-				report, err := verifyTrail(cmd, trail, earlier)
-				if err != nil {
-					return err
-				}
-				if report.HeadPruned {
-					cmd.PrintErrln("warning: the given head lies among the pruned events, so it proves nothing")
-				}
-				_, err = fmt.Fprintf(cmd.OutOrStdout(), "The audit trail is intact: %d events.\nhead: %s\n", report.Events, report.Head)
-				return err
-			})
-		},
-	}
-	state.add(cmd)
+	cmd := &cobra.Command{Use: "verify", Short: "Check that no event was edited, removed or reordered", Args: cobra.NoArgs}
+	cmd.Long = cmd.Short + ", and print the head of the chain.\n" +
+		"Keep the head somewhere else and pass it as --head next time: that also exposes a cut tail or a rewritten chain."
 	cmd.Flags().Var(parsedFlag(&earlier, audit.ParseHead), "head", "a `head` that an earlier verify printed")
 	cmd.Flags().BoolVar(&rebuild, "rebuild-summaries", false, "first make the summaries that searches use again, from the events")
-	return cmd
+	return onStore(cmd, func(s *store.Store, _ []string) error {
+		trail := audit.NewTrail(s)
+		if rebuild {
+			if err := trail.RebuildSummaries(cmd.Context()); err != nil {
+				return err
+			}
+		}
+		report, err := verifyTrail(cmd, trail, earlier)
+		if err != nil {
+			return err
+		}
+		if report.HeadPruned {
+			cmd.PrintErrln("warning: the given head lies among the pruned events, so it proves nothing")
+		}
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "The audit trail is intact: %d events.\nhead: %s\n", report.Events, report.Head)
+		return err
+	})
 }
 
 func verifyTrail(cmd *cobra.Command, trail *audit.Trail, earlier audit.Head) (audit.Report, error) {

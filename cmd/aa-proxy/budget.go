@@ -19,7 +19,6 @@ func budgetCommand() *cobra.Command {
 }
 
 func budgetStatusCommand() *cobra.Command {
-	var state stateFlags
 	var list listFlags
 	var only ledger.Spender
 	var path string
@@ -28,22 +27,18 @@ func budgetStatusCommand() *cobra.Command {
 		Short:   "Show spend by org, team, agent and model, with what is left and when it resets",
 		Example: "  aa-proxy budget status --org acme",
 		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return state.withStore(cmd.Context(), func(s *store.Store) error {
-				lines, err := budgetStatus(cmd, s, path, only)
-				if err != nil {
-					return err
-				}
-				return printList(cmd, list, budgetColumns, lines)
-			})
-		},
 	}
-	state.add(cmd)
 	list.add(cmd, 0)
 	addPolicyFlag(cmd, &path, "take the caps from this policy `file` or folder (default those that a proxy last ran with)")
 	addLineageFilter(cmd, &only.Org, &only.Team)
 	cmd.Flags().StringVar(&only.AgentID, "agent", "", "only this `agent`, by id, name or username")
-	return cmd
+	return onStore(cmd, func(s *store.Store, _ []string) error {
+		lines, err := budgetStatus(cmd, s, path, only)
+		if err != nil {
+			return err
+		}
+		return printList(cmd, list, budgetColumns, lines)
+	})
 }
 
 type budgetLine = ledger.NamedLine

@@ -18,8 +18,6 @@ import (
 )
 
 func auditExportCommand() *cobra.Command {
-	var state stateFlags
-	var filter filterFlags
 	var format listing.Format
 	var path string
 	var unchecked bool
@@ -28,36 +26,31 @@ func auditExportCommand() *cobra.Command {
 		Short:   "Verify the trail, then write every matching event, oldest first",
 		Example: "  aa-proxy audit compliance-export --org-id acme --format jsonl --output-file acme-audit.jsonl",
 		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return filter.withTrail(cmd, &state, func(trail *audit.Trail) error {
-				var events int64
-				err := writeOutput(cmd, path, func(to io.Writer) (err error) {
-					if !unchecked {
-						report, err := verifyTrail(cmd, trail, nil)
-						if err != nil {
-							return fmt.Errorf("%w\n--no-verify exports it as it is", err)
-						}
-						cmd.PrintErrf("The audit trail is intact.\nhead: %s\n", report.Head)
-					}
-					out := listing.NewWriter(to, format, audit.Columns)
-					if events, err = eachEvent(cmd, trail, filter.Filter, !progress.IsTerminal(to), out.Write); err != nil {
-						return err
-					}
-					return out.Close()
-				})
-				if err == nil {
-					cmd.PrintErrf("Events exported: %d\n", events)
-				}
-				return err
-			})
-		},
 	}
-	state.add(cmd)
-	filter.add(cmd)
 	addFormatFlag(cmd, &format, listing.JSONL)
 	addOutputFlag(cmd, &path)
 	cmd.Flags().BoolVar(&unchecked, "no-verify", false, "export without checking the chain first")
-	return cmd
+	return onTrail(cmd, func(trail *audit.Trail, filter audit.Filter) error {
+		var events int64
+		err := writeOutput(cmd, path, func(to io.Writer) (err error) {
+			if !unchecked {
+				report, err := verifyTrail(cmd, trail, nil)
+				if err != nil {
+					return fmt.Errorf("%w\n--no-verify exports it as it is", err)
+				}
+				cmd.PrintErrf("The audit trail is intact.\nhead: %s\n", report.Head)
+			}
+			out := listing.NewWriter(to, format, audit.Columns)
+			if events, err = eachEvent(cmd, trail, filter, !progress.IsTerminal(to), out.Write); err != nil {
+				return err
+			}
+			return out.Close()
+		})
+		if err == nil {
+			cmd.PrintErrf("Events exported: %d\n", events)
+		}
+		return err
+	})
 }
 
 func eachEvent(cmd *cobra.Command, trail *audit.Trail, f audit.Filter, showProgress bool, visit func(*audit.Event) error) (events int64, err error) {

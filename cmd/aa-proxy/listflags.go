@@ -18,9 +18,10 @@ func (f *listFlags) add(cmd *cobra.Command, defaultLimit uint) {
 }
 
 func addFormatFlag(cmd *cobra.Command, format *listing.Format, byDefault listing.Format) {
-	*format = byDefault
-	cmd.Flags().Var(format, "format", "table, json, jsonl or csv")
-	completeWith(cmd, "format", listing.Table, listing.JSON, listing.JSONL, listing.CSV)
+	value := parsedFlag(format, oneOf(listing.Formats))
+	cobra.CheckErr(value.Set(string(byDefault)))
+	cmd.Flags().Var(value, "format", "the output `format`: table, json, jsonl or csv")
+	completeWith(cmd, "format", listing.Formats...)
 }
 
 // completeWith offers a flag's values to shell completion.

@@ -38,7 +38,8 @@ func main() {
 		SilenceUsage:  true,
 	}
 	root.PersistentFlags().String("config", "", "YAML `file` whose keys are flag names")
-	root.AddCommand(commands()...)
+	root.AddCommand(serveCommand(), runCommand(), envCommand(), demoCommand(), scanCommand(), caCommand(),
+		policyCommand(), agentCommand(), auditCommand(), budgetCommand(), approvalCommand(), principalCommand(), accessCommand())
 	// Cobra has parsed flags and checked arguments by now, so an earlier error is one of usage.
 	parsed := false
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {

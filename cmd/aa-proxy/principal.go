@@ -118,10 +118,8 @@ func principalUpdateCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "update ID", Short: "Change a principal; NAME= removes an attribute", Args: cobra.ExactArgs(1)}
 	given.add(cmd)
 	return onDirectory(cmd, func(principals access.Directory, args []string) (err error) {
-		var edit access.Edit
-		if cmd.Flags().Changed("label") {
-			edit.Label = &given.label
-		} else if len(given.pairs) == 0 {
+		edit := access.Edit{Label: ifSet(cmd, "label", &given.label)}
+		if edit.Label == nil && len(given.pairs) == 0 {
 			return usagef("give --label or --attribute")
 		}
 		if edit.Attributes, err = given.attributes(); err != nil {

@@ -19,10 +19,6 @@ import (
 	"aa-proxy/internal/state/audit"
 )
 
-func proxyCommands() []*cobra.Command {
-	return []*cobra.Command{serveCommand(), runCommand(), envCommand(), demoCommand(), scanCommand(), caCommand()}
-}
-
 // A port is a listener and the flag that places it.
 type port struct {
 	flag     string

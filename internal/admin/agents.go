@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"errors"
 	"net/http"
 
@@ -34,28 +33,8 @@ func onAgent(change func(c *call, id string) (any, error)) func(*call) (any, err
 	}
 }
 
-// agentFields leaves what is nil as it is.
-type agentFields struct {
-	Name      *string   `json:"name"`
-	Org       *string   `json:"org_id"`
-	Team      *string   `json:"team_id"`
-	Parent    *string   `json:"parent_id"`
-	Owner     *string   `json:"owner_id"`
-	RiskTier  *string   `json:"risk_tier"`
-	Level     *string   `json:"level"`
-	Serves    *[]string `json:"serves"`
-	VisibleTo *[]string `json:"visible_to"`
-}
-
-func (f agentFields) applyTo(a *registry.Agent) {
-	a.Name, a.Org, a.Team = *cmp.Or(f.Name, &a.Name), *cmp.Or(f.Org, &a.Org), *cmp.Or(f.Team, &a.Team)
-	a.ParentID, a.OwnerID = *cmp.Or(f.Parent, &a.ParentID), *cmp.Or(f.Owner, &a.OwnerID)
-	a.RiskTier, a.Level = *cmp.Or(f.RiskTier, &a.RiskTier), *cmp.Or(f.Level, &a.Level)
-	a.Serves, a.VisibleTo = *cmp.Or(f.Serves, &a.Serves), *cmp.Or(f.VisibleTo, &a.VisibleTo)
-}
-
-func (c *call) readAgentFields() (agentFields, error) {
-	f, err := readBody[agentFields](c)
+func (c *call) readAgentEdit() (registry.Edit, error) {
+	f, err := readBody[registry.Edit](c)
 	switch org := c.scope.Org(); {
 	case err != nil:
 		return f, err
@@ -81,22 +60,22 @@ type agentWithToken struct {
 }
 
 func (c *call) addAgent() (any, error) {
-	fields, err := c.readAgentFields()
+	edit, err := c.readAgentEdit()
 	if err != nil {
 		return nil, err
 	}
 	wanted := registry.Agent{Org: c.scope.Org()}
-	fields.applyTo(&wanted)
+	edit.Apply(&wanted)
 	agent, token, err := c.Registry.Add(c.actor(), wanted)
 	return created{agentWithToken{agent, token}}, err
 }
 
 func (c *call) updateAgent(id string) (any, error) {
-	fields, err := c.readAgentFields()
+	edit, err := c.readAgentEdit()
 	if err != nil {
 		return nil, err
 	}
-	return c.Registry.Update(c.actor(), id, fields.applyTo)
+	return c.Registry.Update(c.actor(), id, edit.Apply)
 }
 
 func (c *call) rotateAgent(id string) (any, error) {

@@ -43,13 +43,9 @@ type answerFields struct {
 }
 
 func decide(grant bool) func(*call) (any, error) {
-	return func(c *call) (any, error) {
-		body, err := readBody[answerFields](c)
-		if err != nil {
-			return nil, err
-		}
+	return withBody(func(c *call, body answerFields) (any, error) {
 		answer := approval.Answer{Grant: grant, Actor: c.actor(), Note: body.Reason, May: c.scope.Principal.MayDecide}
 		decided, err := c.Approvals.Decide(approval.Filter{Visible: c.scope.Rows()}, c.r.PathValue("id"), answer)
 		return shownApproval{Approval: decided}, err
-	}
+	})
 }

@@ -103,6 +103,17 @@ func readBody[Body any](c *call) (body Body, err error) {
 	return body, nil
 }
 
+// withBody makes a handler of a function that needs the request's JSON body.
+func withBody[Body any](handle func(*call, Body) (any, error)) func(*call) (any, error) {
+	return func(c *call) (any, error) {
+		body, err := readBody[Body](c)
+		if err != nil {
+			return nil, err
+		}
+		return handle(c, body)
+	}
+}
+
 type list[Item any] struct {
 	Items []Item `json:"items"`
 }

@@ -17,20 +17,12 @@ func (c *call) listPrincipals() (any, error) {
 	return list[*access.Principal]{principals}, err
 }
 
-func (c *call) addPrincipal() (any, error) {
-	wanted, err := readBody[access.Principal](c)
-	if err != nil {
-		return nil, err
-	}
+func (c *call) addPrincipal(wanted access.Principal) (any, error) {
 	issued, err := c.directory().Add(wanted)
 	return created{issued}, err
 }
 
-func (c *call) updatePrincipal() (any, error) {
-	edit, err := readBody[access.Edit](c)
-	if err != nil {
-		return nil, err
-	}
+func (c *call) updatePrincipal(edit access.Edit) (any, error) {
 	return c.directory().Update(c.r.PathValue("id"), edit)
 }
 
@@ -40,11 +32,7 @@ func (c *call) removePrincipal() (any, error) { return c.directory().Remove(c.r.
 
 func (c *call) settings() (any, error) { return c.scope.Settings, nil }
 
-func (c *call) configure() (any, error) {
-	change, err := readBody[access.Change](c)
-	if err != nil {
-		return nil, err
-	}
+func (c *call) configure(change access.Change) (any, error) {
 	return c.access.Configure(c.actor(), change)
 }
 
@@ -53,10 +41,9 @@ type previewFields struct {
 	Principal string `json:"principal_id"`
 }
 
-func (c *call) preview() (any, error) {
-	asked, err := readBody[previewFields](c)
+func (c *call) preview(asked previewFields) (_ any, err error) {
 	p := c.scope.Principal
-	if err == nil && asked.Principal != "" {
+	if asked.Principal != "" {
 		p, err = c.directory().Get(c.ctx, asked.Principal)
 	}
 	if err != nil {

@@ -66,14 +66,14 @@ var routes = []route{
 	{"GET /api/v1/budgets/spend", signedIn, "spend", access.Search, lineage + "since until step group_by", (*call).spend},
 
 	{"GET /api/v1/principals", admins, "principals", access.List, "", (*call).listPrincipals},
-	{"POST /api/v1/principals", admins, "principals", access.Ingest, "", (*call).addPrincipal},
+	{"POST /api/v1/principals", admins, "principals", access.Ingest, "", withBody((*call).addPrincipal)},
 	{"GET /api/v1/principals/{id}", admins, "principals", access.Get, "", (*call).getPrincipal},
-	{"PATCH /api/v1/principals/{id}", admins, "principals", access.Update, "", (*call).updatePrincipal},
+	{"PATCH /api/v1/principals/{id}", admins, "principals", access.Update, "", withBody((*call).updatePrincipal)},
 	{"DELETE /api/v1/principals/{id}", admins, "principals", access.Delete, "", (*call).removePrincipal},
 	{"POST /api/v1/principals/{id}/rotate", admins, "principals", access.Update, "", (*call).rotatePrincipal},
 
 	{"GET /api/v1/access", admins, "access", access.Get, "", (*call).settings},
-	{"PATCH /api/v1/access", unheldAdmins, "access", access.Update, "", (*call).configure},
-	{"POST /api/v1/access/compile-preview", admins, "agents", access.Search, "", (*call).preview},
+	{"PATCH /api/v1/access", unheldAdmins, "access", access.Update, "", withBody((*call).configure)},
+	{"POST /api/v1/access/compile-preview", admins, "agents", access.Search, "", withBody((*call).preview)},
 	{"GET /api/v1/access/decisions", admins, "access", access.List, "principal_id " + paging, (*call).decisions},
 }

@@ -14,7 +14,7 @@ import (
 	"aa-proxy/internal/base/safetext"
 )
 
-// Format is a way to write rows. It is a flag value.
+// Format is a way to write rows.
 type Format string
 
 // The formats.
@@ -25,20 +25,8 @@ const (
 	CSV   Format = "csv"
 )
 
-// Set implements pflag.Value.
-func (f *Format) Set(text string) error {
-	switch format := Format(strings.ToLower(text)); format {
-	case Table, JSON, JSONL, CSV:
-		*f = format
-		return nil
-	}
-	return errors.New("use table, json, jsonl or csv")
-}
-
-func (f *Format) String() string { return string(*f) }
-
-// Type implements pflag.Value.
-func (f *Format) Type() string { return "format" }
+// Formats lists every Format.
+var Formats = []Format{Table, JSON, JSONL, CSV}
 
 // A Column is one column of a table or of CSV. The JSON formats write the row itself.
 type Column[Row any] struct {

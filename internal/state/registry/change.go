@@ -77,6 +77,27 @@ func (r *Registry) AddChild(parent *Agent, name, riskTier string) (child *Agent,
 	return r.Add("agent:"+parent.Username, Agent{Name: name, ParentID: parent.ID, RiskTier: riskTier})
 }
 
+// An Edit holds new values for an agent's fields. A nil field is left unchanged.
+type Edit struct {
+	Name      *string   `json:"name"`
+	Org       *string   `json:"org_id"`
+	Team      *string   `json:"team_id"`
+	Parent    *string   `json:"parent_id"`
+	Owner     *string   `json:"owner_id"`
+	RiskTier  *string   `json:"risk_tier"`
+	Level     *string   `json:"level"`
+	Serves    *[]string `json:"serves"`
+	VisibleTo *[]string `json:"visible_to"`
+}
+
+// Apply makes the edit.
+func (e Edit) Apply(a *Agent) {
+	a.Name, a.Org, a.Team = *cmp.Or(e.Name, &a.Name), *cmp.Or(e.Org, &a.Org), *cmp.Or(e.Team, &a.Team)
+	a.ParentID, a.OwnerID = *cmp.Or(e.Parent, &a.ParentID), *cmp.Or(e.Owner, &a.OwnerID)
+	a.RiskTier, a.Level = *cmp.Or(e.RiskTier, &a.RiskTier), *cmp.Or(e.Level, &a.Level)
+	a.Serves, a.VisibleTo = *cmp.Or(e.Serves, &a.Serves), *cmp.Or(e.VisibleTo, &a.VisibleTo)
+}
+
 // Update stores what edit makes of an agent. Edit may run more than once, and cannot change the id.
 func (r *Registry) Update(actor, reference string, edit func(*Agent)) (*Agent, error) {
 	return r.modify(actor, reference, "agent updated", edit)
