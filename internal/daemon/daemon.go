@@ -11,15 +11,18 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"time"
 
 	"aa-proxy/egress"
 	"aa-proxy/intercept"
+	"aa-proxy/internal/base/periodic"
 	"aa-proxy/internal/base/safetext"
 	"aa-proxy/internal/credential/inject"
 	"aa-proxy/internal/credential/inspect"
 	"aa-proxy/internal/credential/secrets"
 	"aa-proxy/internal/daemon/webhook"
 	"aa-proxy/internal/llm/prices"
+	"aa-proxy/internal/state/access"
 	"aa-proxy/internal/state/approval"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/ledger"
@@ -129,13 +132,27 @@ func (d *Daemon) startBackground() {
 	run("the ledger's upkeep", d.parts.Ledger.Run)
 	run("returning memory", manageMemory)
 	run("following approvals", d.parts.Approvals.Run)
-	d.startAuditUpkeep(run)
+	run("summarising the audit trail", func(ctx context.Context, onError func(error)) {
+		periodic.Run(ctx, time.Second, onError, d.parts.Trail.Summarise)
+	})
+	if retention := d.opts.Retention; retention > 0 {
+		run("pruning the audit trail", func(ctx context.Context, onError func(error)) {
+			periodic.Run(ctx, min(max(retention, time.Second), time.Hour), onError, d.prune)
+		})
+	}
 	if d.webhook != nil {
 		run("the webhook", d.webhook.Run)
 	}
 	if d.watcher != nil && !d.opts.FixedPolicy {
 		d.background.Go(func() { d.watcher.Run(ctx) })
 	}
+}
+
+func (d *Daemon) prune(ctx context.Context) error {
+	before := time.Now().Add(-d.opts.Retention)
+	_, eventsErr := d.parts.Trail.Prune(ctx, "retention", before, nil)
+	_, logErr := access.New(d.store, d.parts.Trail).PruneLog(ctx, before)
+	return errors.Join(eventsErr, logErr)
 }
 
 // errorLog takes what net/http says, which can quote a client.

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -148,12 +149,7 @@ func jsonText(v value) string {
 
 // allRefused reports whether there are calls and none of them passes.
 func allRefused(calls []*call) bool {
-	for _, c := range calls {
-		if c.refusal == "" {
-			return false
-		}
-	}
-	return len(calls) > 0
+	return len(calls) > 0 && !slices.ContainsFunc(calls, func(c *call) bool { return c.refusal == "" })
 }
 
 // judge asks about each thing that c would do, until one is refused.

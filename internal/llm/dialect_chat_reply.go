@@ -3,6 +3,7 @@ package llm
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 
 	"aa-proxy/internal/wire/jsonwalk"
@@ -125,13 +126,7 @@ func (r *chatReader) readCalls(state *chatChoice, message value, streamed bool) 
 	}
 	return func() {
 		state.rewrite(message, pieces, streamed)
-		kept := 0
-		for _, p := range pieces[:listed] {
-			if p.call.refusal == "" {
-				kept++
-			}
-		}
-		if listed > 0 && kept == 0 {
+		if listed > 0 && !slices.ContainsFunc(pieces[:listed], func(p chatPiece) bool { return p.call.refusal == "" }) {
 			list.Remove()
 		}
 	}

@@ -19,28 +19,18 @@ type client struct {
 
 var errClosed = errors.New("the MCP stream has ended")
 
+// write sends p, which may be empty, and flushes.
 func (c *client) write(p []byte) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.closed {
 		return errClosed
 	}
-	if _, err := c.w.Write(p); err != nil {
-		return err
+	if len(p) > 0 {
+		if _, err := c.w.Write(p); err != nil {
+			return err
+		}
 	}
-	return c.flushLocked()
-}
-
-func (c *client) flush() error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.closed {
-		return errClosed
-	}
-	return c.flushLocked()
-}
-
-func (c *client) flushLocked() error {
 	if err := http.NewResponseController(c.w).Flush(); !errors.Is(err, http.ErrNotSupported) {
 		return err
 	}

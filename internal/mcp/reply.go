@@ -199,7 +199,7 @@ func (x *Exchange) announce(reference string) {
 // Flush sends the headers, unless the reply is being gathered. Writes flush themselves.
 func (x *Exchange) Flush() {
 	if x.streaming || x.mode == passing || x.mode == watching {
-		_ = x.client.flush() // The next write fails too.
+		_ = x.client.write(nil) // The next write fails too.
 	}
 }
 

@@ -16,7 +16,6 @@ type USD int64
 
 // Units and the largest amount.
 const (
-	Nano   USD = 1
 	Micro  USD = 1e3
 	Cent   USD = 1e7
 	Dollar USD = 1e9

@@ -22,19 +22,19 @@ import (
 
 // A Binding ties a real key to hosts and agents.
 type Binding struct {
-	Name string `yaml:"name"`
+	Name string
 	// Env is the proxy's variable that holds the key, unless File is set. Either way,
 	// it is the variable in which `run` gives the agent the placeholder.
-	Env  string `yaml:"env"`
-	File string `yaml:"file"`
+	Env  string
+	File string
 	// Hosts are globs, as in an allowlist.
-	Hosts []string `yaml:"hosts"`
+	Hosts []string
 	// Agents are usernames, in which * stands for any text. None means every agent.
-	Agents []string `yaml:"agents"`
+	Agents []string
 	// Placeholder is aa-proxy-NAME-placeholder by default.
-	Placeholder string `yaml:"placeholder"`
+	Placeholder string
 	// Exclusive refuses every other credential for these hosts, from any agent.
-	Exclusive bool `yaml:"exclusive"`
+	Exclusive bool
 }
 
 const (

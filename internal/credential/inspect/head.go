@@ -2,6 +2,7 @@ package inspect
 
 import (
 	"encoding/base64"
+	"maps"
 	"net/http"
 	"net/url"
 	"slices"
@@ -157,12 +158,8 @@ func (h headEdits) apply(out *http.Request) {
 		}
 		out.URL = &u
 	}
-	for name, values := range h.header {
-		out.Header[name] = values
-	}
-	for name, values := range h.trailer {
-		out.Trailer[name] = values
-	}
+	maps.Copy(out.Header, h.header)
+	maps.Copy(out.Trailer, h.trailer)
 }
 
 var signatureSchemes = []string{"AWS4-", "AWS ", "GOOG4-", "SharedKey", "Signature ", "OSS", "TC3-", "ACS3-", "HMAC-SHA256 "}

@@ -94,8 +94,6 @@ type Request struct {
 	buffers []*spool.Buffer
 	loaded  map[*spool.Buffer][]byte
 	claim   *quota.Claim // for loaded
-	// sendsCopy says that what Outgoing returned does not read from the buffers.
-	sendsCopy bool
 }
 
 // Request reads and scans all of r, which it does not change. Unless it fails, the caller must Close the result.
@@ -124,7 +122,7 @@ func (q *Request) newBuffer() *spool.Buffer {
 // CloseIfSent is Close, unless the transport is still reading the body. Call it when the
 // response starts, so that a long reply does not keep a large prompt in memory.
 func (q *Request) CloseIfSent() {
-	if body := cmp.Or(q.outgoing, q.wire); q.sendsCopy || body != nil && body.Drained() {
+	if body := cmp.Or(q.outgoing, q.wire); body != nil && body.Drained() {
 		q.Close()
 	}
 }

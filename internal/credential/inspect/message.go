@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"io"
+	"slices"
 	"strings"
 
 	"aa-proxy/internal/credential/secrets"
@@ -55,13 +56,8 @@ func redactMessage(data []byte, format secrets.Format, scanner *secrets.Scanner,
 		_ = scanner.Stream(out, bytes.NewReader(data), format, isFinding)
 		return out.Bytes()
 	}
-	var found []secrets.Match
-	for _, m := range scanner.Scan(data, format) {
-		if isFinding(m) {
-			found = append(found, m)
-		}
-	}
-	if found == nil {
+	found := slices.DeleteFunc(scanner.Scan(data, format), func(m secrets.Match) bool { return !isFinding(m) })
+	if len(found) == 0 {
 		return data
 	}
 	return secrets.Apply(data, found)

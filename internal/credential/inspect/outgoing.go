@@ -2,18 +2,15 @@ package inspect
 
 import (
 	"bufio"
-	"bytes"
 	"errors"
 	"io"
+	"maps"
 	"net/http"
 	"strconv"
 
 	"aa-proxy/internal/wire/codec"
 	"aa-proxy/internal/wire/spool"
 )
-
-// smallBody leaves room for headers in the transport's 4 KiB buffer.
-const smallBody = 3 << 10
 
 // Redact makes Outgoing return the request with its findings redacted. It fails if the request is Unredactable.
 func (q *Request) Redact() error {
@@ -112,21 +109,11 @@ func (q *Request) Outgoing() *http.Request {
 		body = q.outgoing
 		q.describeBody(out)
 	}
-	var data []byte
-	var held bool
-	if body != nil {
-		data, held = body.Bytes()
-	}
 	switch {
 	case q.stream != nil:
 		q.stream.attach(out)
 	case body == nil || body.Len() == 0 && len(out.Trailer) == 0:
 		out.Body, out.GetBody, out.ContentLength, out.TransferEncoding = http.NoBody, nil, 0, nil
-	case body.Len() <= smallBody && held:
-		// Only for a reader that it knows does net/http send headers and body in one write.
-		copied := bytes.Clone(data)
-		out.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(copied)), nil }
-		out.Body, q.sendsCopy = io.NopCloser(bytes.NewReader(copied)), true
 	default:
 		out.Body, out.GetBody = body.Reader(), body.Replay
 	}
@@ -140,7 +127,5 @@ func (q *Request) describeBody(out *http.Request) {
 	if out.Header["Content-Length"] != nil {
 		out.Header.Set("Content-Length", strconv.FormatInt(q.outgoing.Len(), 10))
 	}
-	for name, values := range q.digests {
-		out.Header[name] = values
-	}
+	maps.Copy(out.Header, q.digests)
 }

@@ -2,7 +2,6 @@ package secrets
 
 import (
 	"bytes"
-	"slices"
 	"sort"
 )
 
@@ -53,7 +52,7 @@ func (d *decoding) source(offset int) int {
 // offset is the inverse of source.
 func (d *decoding) offset(source int) int {
 	d.trace()
-	i, _ := slices.BinarySearchFunc(d.shifts, source+1, func(s shift, target int) int { return s.source - target })
+	i := sort.Search(len(d.shifts), func(i int) bool { return d.shifts[i].source > source })
 	if i == 0 {
 		return min(source, len(d.text))
 	}

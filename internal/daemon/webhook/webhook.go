@@ -38,8 +38,6 @@ type Options struct {
 	URL string
 	// Secret signs each delivery as Standard Webhooks describes. It is whsec_BASE64, or else used as it is.
 	Secret string
-	// Transport defaults to one that ignores the proxy variables, which may point at this proxy.
-	Transport http.RoundTripper
 }
 
 // A Sender delivers events to one URL.
@@ -66,10 +64,8 @@ func New(options Options) (*Sender, error) {
 			return nil, errors.New("the webhook secret starts with whsec_ but the rest is not base64")
 		}
 	}
-	if options.Transport == nil {
-		options.Transport = &http.Transport{IdleConnTimeout: time.Minute}
-	}
-	client := &http.Client{Transport: options.Transport, Timeout: attemptTimeout,
+	// Not the default transport, which follows proxy variables that may point at this proxy.
+	client := &http.Client{Transport: &http.Transport{IdleConnTimeout: time.Minute}, Timeout: attemptTimeout,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 	return &Sender{url: options.URL, key: key, client: client, backoff: time.Second,
 		alerts: make(chan *audit.Event, queueLength), blocks: make(chan *audit.Event, queueLength)}, nil

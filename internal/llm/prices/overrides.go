@@ -68,11 +68,9 @@ func readUnknown(entry yamlfile.Value) price {
 }
 
 func readPatterns(v yamlfile.Value) (ps patterns) {
-	items := []yamlfile.Value{v}
-	if v.IsList() {
-		if items = v.List(); len(items) == 0 {
-			v.Errorf("want at least one name")
-		}
+	items := v.Items()
+	if len(items) == 0 {
+		v.Errorf("want at least one name")
 	}
 	for _, item := range items {
 		if text, ok := item.Text(); ok {

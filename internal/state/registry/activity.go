@@ -77,28 +77,23 @@ func (r *Registry) shareActivity() error {
 }
 
 // ChildTools returns the tools that an agent's direct children called in the last day.
-func (r *Registry) ChildTools(agentID string) (tools []string, err error) {
-	err = r.readActivity("DISTINCT tool", "parent_id = ? AND tool <> ''", toolsKeptFor, []any{agentID}, func(row store.Row) error {
-		tools = append(tools, "")
-		return row.Scan(&tools[len(tools)-1])
-	})
-	return tools, err
+func (r *Registry) ChildTools(agentID string) ([]string, error) {
+	return r.readActivity("tool", toolsKeptFor, "parent_id = ? AND tool <> ''", agentID)
 }
 
 // ActiveAgents counts a team's agents that sent traffic in the last five minutes.
-func (r *Registry) ActiveAgents(org, team string) (count int, err error) {
-	err = r.readActivity("COUNT(DISTINCT agent_id)", "org_id = ? AND team_id = ?", activeFor, []any{org, team}, func(row store.Row) error {
-		return row.Scan(&count)
-	})
-	return count, err
+func (r *Registry) ActiveAgents(org, team string) (int, error) {
+	ids, err := r.readActivity("agent_id", activeFor, "org_id = ? AND team_id = ?", org, team)
+	return len(ids), err
 }
 
-func (r *Registry) readActivity(what, where string, within time.Duration, args []any, visit func(store.Row) error) error {
+// readActivity returns the distinct values of a column in the recent activity of matching agents.
+func (r *Registry) readActivity(column string, within time.Duration, where string, args ...any) ([]string, error) {
 	if err := r.shareActivity(); err != nil {
-		return err
+		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), queryTimeout)
 	defer cancel()
-	query := "SELECT " + what + " FROM agents JOIN agent_activity ON agent_id = id WHERE " + where + " AND ts > ?"
-	return store.Each(ctx, r.store, query, append(args, r.now().Add(-within).UnixMicro()), visit)
+	query := "SELECT DISTINCT " + column + " FROM agents JOIN agent_activity ON agent_id = id WHERE " + where + " AND ts > ?"
+	return store.All(ctx, r.store, query, append(args, r.now().Add(-within).UnixMicro()), store.Column[string])
 }
