@@ -30,7 +30,7 @@ spec:
   approval_timeout_secs: 240
 
   tools:
-    # This rule also binds Bash, exec_command and every other tool that runs commands.
+    # This rule also applies to Bash, exec_command and every other tool that runs commands.
     shell:
       requires_approval_if: >
         command contains "sudo " OR command contains "rm -rf" OR command contains "git push"

@@ -11,7 +11,7 @@ spec:
       - api.anthropic.com
       - api.openai.com
 
-  # These hold whatever an agent calls its tools.
+  # These apply whatever an agent calls its tools.
   capabilities:
     deny: [terminal_exec, file_write, agent_spawn]
 
@@ -28,7 +28,7 @@ spec:
   data:
     credential_action: block
 
-  # Once the money is gone, so is the agent's network, until midnight UTC.
+  # Once the budget is spent, all of the agent's traffic is refused until midnight UTC.
   budget:
     daily_limit_usd: 5
     monthly_limit_usd: 100
