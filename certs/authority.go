@@ -1,5 +1,5 @@
 // Package certs holds the certificate authority that agents trust, and signs a
-// short-lived leaf for each host that they ask for.
+// short-lived leaf (server) certificate for each host that they ask for.
 package certs
 
 import (
@@ -42,7 +42,7 @@ type Authority struct {
 func LoadOrCreate(dir string) (*Authority, error) {
 	certPath, keyPath := filepath.Join(dir, "ca-cert.pem"), filepath.Join(dir, "ca-key.pem")
 	if _, err := os.Stat(certPath); errors.Is(err, os.ErrNotExist) {
-		// The key is settled first, so whoever writes the certificate writes it for that key.
+		// The key is created first, so processes that race all sign the certificate with the same key.
 		keyPEM, err := statedir.CreateOnce(keyPath, 0o600, newKeyPEM)
 		if err == nil {
 			_, err = statedir.CreateOnce(certPath, 0o644, func() ([]byte, error) { return newRootPEM(keyPEM) })

@@ -13,7 +13,7 @@ import (
 
 const (
 	leafLifetime = 72 * time.Hour
-	// leafReuse leaves a client whose clock is ahead two days to spare.
+	// leafReuse is well under the lifetime, so a client's clock may be up to two days ahead.
 	leafReuse     = 24 * time.Hour
 	maxLeaves     = 4096
 	maxCommonName = 64
@@ -26,7 +26,7 @@ type leaf struct {
 
 // Leaf returns a server certificate for a canonical host name or IP address.
 func (a *Authority) Leaf(host string) (*tls.Certificate, error) {
-	// Without the monotonic reading, which stands still while a laptop sleeps.
+	// Round(0) drops the monotonic clock, which stands still while a laptop sleeps.
 	now := time.Now().Round(0)
 	a.mu.Lock()
 	cached, ok := a.leaves[host]
@@ -74,7 +74,7 @@ func (a *Authority) sign(host string, now time.Time) (*tls.Certificate, error) {
 	}
 	der, err := x509.CreateCertificate(rand.Reader, template, issuer, a.leafKey.Public(), a.key)
 	if err != nil {
-		return nil, fmt.Errorf("cannot sign a leaf: %w", err)
+		return nil, fmt.Errorf("cannot sign a certificate: %w", err)
 	}
 	cert := &tls.Certificate{Certificate: [][]byte{der}, PrivateKey: a.leafKey}
 	for _, above := range a.chain {

@@ -114,7 +114,7 @@ func checkChain(chain []*x509.Certificate, now time.Time) error {
 		case now.Before(cert.NotBefore):
 			problem = "is not valid until " + cert.NotBefore.Format(time.RFC3339)
 		case cert.MaxPathLen >= 0 && cert.MaxPathLen < depth:
-			problem = "has a pathlen that allows no intermediate this far below it"
+			problem = "has a pathlen too small for the intermediates below it"
 		default:
 			continue
 		}

@@ -19,7 +19,7 @@ func TestABadStartNamesItsCause(t *testing.T) {
 		code  int
 		want  string
 	}{
-		{[]string{"--listen", taken.Addr().String()}, 1, "is in use; stop what holds it, or choose another --listen"},
+		{[]string{"--listen", taken.Addr().String()}, 1, "is in use; stop the process that uses it, or choose another --listen"},
 		{[]string{"--admin-listen", taken.Addr().String()}, 1, "another --admin-listen"},
 		{[]string{"--policy=/absent.yaml"}, 1, "/absent.yaml"},
 		{[]string{policyFlag(t, "data:\n  credential_action: blok")}, 1, "error: data.credential_action:"},

@@ -49,7 +49,7 @@ func (u *Upstream) dialDirect(ctx context.Context, to Destination) (net.Conn, er
 	if err != nil {
 		return nil, err
 	}
-	// The other family goes second, in case the first has no route.
+	// The other IP version is tried second, in case the first has no route.
 	if other := slices.IndexFunc(addrs, func(a netip.AddrPort) bool { return a.Addr().Is4() != addrs[0].Addr().Is4() }); other > 1 {
 		addrs[1], addrs[other] = addrs[other], addrs[1]
 	}

@@ -11,7 +11,7 @@ import (
 // A Kind says why a destination was not reached.
 type Kind string
 
-// The kinds, worded as reasons.
+// The kinds. Their text is the reason that a refusal gives.
 const (
 	Forbidden      Kind = "address not allowed"
 	Unresolved     Kind = "upstream name not resolved"

@@ -12,14 +12,14 @@ import (
 // sub-domains at any depth but not the apex, or "*" for every host.
 type Glob struct{ pattern string }
 
-// ParseGlob reads a pattern and puts its host in canonical form. For a near miss,
+// ParseGlob reads a pattern and puts its host in canonical form. For a common mistake,
 // the error says what to write instead.
 func ParseGlob(pattern string) (Glob, error) {
 	pattern = strings.TrimSpace(pattern)
 	if pattern == "*" {
 		return Glob{pattern}, nil
 	}
-	if err := explainNearMiss(pattern); err != nil {
+	if err := explainMistake(pattern); err != nil {
 		return Glob{}, err
 	}
 	name, wild := strings.CutPrefix(pattern, "*.")
@@ -36,7 +36,7 @@ func ParseGlob(pattern string) (Glob, error) {
 	return Glob{"*." + host}, nil
 }
 
-func explainNearMiss(pattern string) error {
+func explainMistake(pattern string) error {
 	if pattern == "" {
 		return errors.New("host pattern must not be empty")
 	}

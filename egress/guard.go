@@ -9,14 +9,14 @@ import (
 )
 
 // forbidden ranges are never dialled: link-local, cloud metadata, and addresses
-// that are no single host.
+// that do not name a single host.
 var forbidden = prefixes(
 	"169.254.0.0/16", "fe80::/10",
 	"100.100.100.200/32", "168.63.129.16/32", "192.0.0.192/32", "fd00:ec2::/32", "fd20:ce::254/128",
 	"0.0.0.0/8", "::/128", "224.0.0.0/4", "255.255.255.255/32", "ff00::/8",
 )
 
-// private ranges are dialled only on the operator's word.
+// private ranges are dialled only if the operator allows it.
 var private = prefixes(
 	"127.0.0.0/8", "10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "100.64.0.0/10", "192.0.0.0/24", "198.18.0.0/15", "240.0.0.0/4",
 	"::/96", "fc00::/7", "fec0::/10", "64:ff9b:1::/48", "2001::/32",
@@ -38,7 +38,7 @@ func within(list []netip.Prefix, addr netip.Addr) bool {
 	return slices.ContainsFunc(list, func(p netip.Prefix) bool { return p.Contains(addr) })
 }
 
-// guard judges addresses, never names.
+// guard decides which IP addresses may be dialled. It never looks at names.
 type guard struct {
 	allowPrivate []netip.Prefix
 
@@ -50,7 +50,7 @@ func (g *guard) judge(to netip.AddrPort, named bool) error {
 	if err := g.refuseOwn(to); err != nil {
 		return err
 	}
-	addr := carried(to.Addr())
+	addr := embeddedIPv4(to.Addr())
 	switch {
 	case within(forbidden, addr):
 		return &Error{Kind: Forbidden, Detail: fmt.Sprintf("%s is a link-local, metadata or reserved address", addr)}
@@ -64,8 +64,8 @@ func (g *guard) judge(to netip.AddrPort, named bool) error {
 	return nil
 }
 
-// carried returns the IPv4 address that an IPv6 one stands for, if it does.
-func carried(addr netip.Addr) netip.Addr {
+// embeddedIPv4 returns the IPv4 address that an IPv6 one stands for, if it does.
+func embeddedIPv4(addr netip.Addr) netip.Addr {
 	addr = addr.Unmap().WithZone("")
 	raw := addr.As16()
 	switch {

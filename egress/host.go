@@ -18,7 +18,7 @@ const (
 )
 
 // Underscores and hyphens in any position occur in real host names, so the
-// profile lets them by and checkLabels has the last word on bytes.
+// profile allows them, and checkLabels decides which bytes are valid.
 var idnaProfile = idna.New(idna.MapForLookup(), idna.BidiRule(), idna.StrictDomainName(false), idna.CheckHyphens(false))
 
 // CanonicalHost returns the one spelling of a host that is checked, recorded and

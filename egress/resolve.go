@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// answerLifetime spares every request a look-up. The guard judges each dial,
-	// so an old answer cannot get round it.
+	// answerLifetime is how long a DNS answer is cached. The guard checks each dial,
+	// so a stale answer cannot bypass it.
 	answerLifetime  = 10 * time.Second
 	failureLifetime = time.Second
 	maxAnswers      = 4096

@@ -30,7 +30,7 @@ func (u *Upstream) dialTLS(ctx context.Context, to Destination, protocols []stri
 	return eagerConn{conn, socket}, nil
 }
 
-// An eagerConn gives all the records that have arrived, where crypto/tls gives one
+// An eagerConn reads all the TLS records that have arrived, where crypto/tls reads one
 // at a time. When the proxy falls behind a stream, it then passes on several
 // events in one write. It never waits for more.
 type eagerConn struct {
@@ -53,7 +53,7 @@ func (c eagerConn) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// A pausable fails reads with a timeout, the one error that crypto/tls recovers from.
+// A pausable, while paused, fails reads with a timeout, the one error that crypto/tls recovers from.
 type pausable struct {
 	net.Conn
 	paused bool

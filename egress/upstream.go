@@ -26,7 +26,7 @@ type Config struct {
 	AllowPrivate []netip.Prefix
 	// Proxy is an http, https or socks5 proxy to go through.
 	Proxy *url.URL
-	// HeaderTimeout bounds the wait for a response's headers; 0 is no bound. A body has none.
+	// HeaderTimeout bounds the wait for a response's headers; 0 is no limit. The body has no deadline.
 	HeaderTimeout time.Duration
 }
 
@@ -96,7 +96,7 @@ func (u *Upstream) newTransport(p pool, headerTimeout time.Duration) *http.Trans
 		MaxIdleConnsPerHost:    256,
 		IdleConnTimeout:        50 * time.Second, // under the minute after which common load balancers hang up
 		Protocols:              new(http.Protocols),
-		HTTP2:                  &http.HTTP2Config{SendPingTimeout: 6 * time.Minute}, // gRPC servers punish pings under five
+		HTTP2:                  &http.HTTP2Config{SendPingTimeout: 6 * time.Minute}, // gRPC servers hang up on pings under five minutes apart
 	}
 	t.Protocols.SetHTTP1(!p.cleartextH2)
 	t.Protocols.SetHTTP2(!p.cleartextH2)

@@ -25,7 +25,7 @@ type clientConn struct {
 	avoidH2 bool
 	// mismatch is set when SNI names another host than the tunnel does.
 	mismatch *Fault
-	// certified is when the client was shown a leaf.
+	// certified is when the client was sent a certificate.
 	certified time.Time
 
 	midRequest, served atomic.Bool

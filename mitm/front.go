@@ -63,7 +63,7 @@ func (s *Server) serveConnect(w http.ResponseWriter, r *http.Request, conn *clie
 type openKey struct{}
 
 // newConnectDispatcher returns a goproxy that only hijacks. It never dials, so it
-// can neither tunnel blind nor follow HTTPS_PROXY.
+// can neither open an uninspected tunnel nor follow HTTPS_PROXY.
 func newConnectDispatcher() *goproxy.ProxyHttpServer {
 	dispatcher := goproxy.NewProxyHttpServer()
 	dispatcher.Tr.Proxy, dispatcher.ConnectDial = nil, nil

@@ -17,8 +17,8 @@ func (s *Server) newTLSConfig() *tls.Config {
 		if v.avoidH2 {
 			config.NextProtos = config.NextProtos[1:]
 		}
-		// Post-quantum key exchange guards against a recording of the wire, which loopback
-		// does not have, and costs an eighth of a connection.
+		// Post-quantum key exchange guards against recorded traffic, which is no risk on
+		// loopback, and is an eighth of a connection's cost.
 		if v.local {
 			config.CurvePreferences = []tls.CurveID{tls.X25519, tls.CurveP256, tls.CurveP384, tls.CurveP521}
 		}
@@ -39,7 +39,7 @@ func (s *Server) handshake(conn *clientConn) (net.Conn, *Fault) {
 		}
 		return nil, &Fault{OtherProtocol, "the TLS handshake failed: " + err.Error()}
 	}
-	// A mismatch is answered to each request, where the agent can read it.
+	// A mismatch is reported in each response, where the agent can read it.
 	conn.mismatch = conn.route.disagrees("SNI", decrypted.ConnectionState().ServerName)
 	return decrypted, nil
 }

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// originalDestination asks netfilter where a redirected connection was bound.
+// originalDestination asks netfilter where a redirected connection was going.
 // x/sys has no call for this option, so it borrows two whose results are big enough.
 func originalDestination(conn net.Conn) (dialled netip.AddrPort, err error) {
 	tcp, ok := conn.(*net.TCPConn)

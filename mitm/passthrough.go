@@ -15,7 +15,7 @@ import (
 const lingerTimeout = 5 * time.Second
 
 // relay copies a tunnel both ways unread, except that a TLS client must name the
-// tunnel's host: else an allowed CDN address would lead to any site behind it.
+// tunnel's host. Otherwise an allowed CDN address would lead to any site behind it.
 func (s *Server) relay(client *clientConn, upstream net.Conn) {
 	closeBoth := func() {
 		_ = client.Close()
@@ -56,23 +56,23 @@ func checkServerName(client *clientConn) *Fault {
 
 // peekServerName reads the SNI of a ClientHello, and leaves its bytes to be read again.
 func peekServerName(conn *clientConn) (name string, ok bool) {
-	listener := &eavesdropper{Conn: conn}
-	_ = tls.Server(listener, &tls.Config{
+	recorder := &recordingConn{Conn: conn}
+	_ = tls.Server(recorder, &tls.Config{
 		GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
 			name, ok = hello.ServerName, true
 			return nil, errors.ErrUnsupported
 		},
 	}).Handshake()
-	conn.unread = append(listener.heard.Bytes(), conn.unread...)
+	conn.unread = append(recorder.recorded.Bytes(), conn.unread...)
 	return name, ok
 }
 
-// An eavesdropper keeps what it reads and never answers.
-type eavesdropper struct {
+// A recordingConn keeps what it reads and refuses writes.
+type recordingConn struct {
 	net.Conn
-	heard bytes.Buffer
+	recorded bytes.Buffer
 }
 
-func (e *eavesdropper) Read(p []byte) (int, error) { return io.TeeReader(e.Conn, &e.heard).Read(p) }
+func (e *recordingConn) Read(p []byte) (int, error) { return io.TeeReader(e.Conn, &e.recorded).Read(p) }
 
-func (e *eavesdropper) Write([]byte) (int, error) { return 0, errors.ErrUnsupported }
+func (e *recordingConn) Write([]byte) (int, error) { return 0, errors.ErrUnsupported }

@@ -31,7 +31,7 @@ type Route struct {
 	// Redirected is set for a client that does not know of the proxy, and so has no token.
 	Redirected bool
 
-	// Scheme is http or https. It is empty for a tunnel that has not been looked into.
+	// Scheme is http or https. It is empty for a tunnel that has not been inspected.
 	Scheme string
 	// Host is canonical, or empty if the client named no valid one.
 	Host string
@@ -43,7 +43,7 @@ type Route struct {
 // A FaultKind is a way in which a client broke the protocol.
 type FaultKind string
 
-// The kinds, worded as reasons.
+// The kinds. Their text is the reason that a refusal gives.
 const (
 	Malformed     FaultKind = "malformed request"
 	HostMismatch  FaultKind = "host mismatch"

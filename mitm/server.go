@@ -1,5 +1,5 @@
 // Package mitm takes clients' connections, by HTTP proxy, SOCKS5 or redirection,
-// decrypts them, and hands each request to one Pipeline. It knows no policy.
+// decrypts them, and hands each request to one Pipeline. It knows nothing of policy.
 package mitm
 
 import (
@@ -29,7 +29,7 @@ type Config struct {
 	Leaf func(host string) (*tls.Certificate, error)
 	// HeaderTimeout bounds a handshake and a request's headers. The default is 30 seconds.
 	HeaderTimeout time.Duration
-	// ErrorLog takes what net/http has to say, such as a handler's panic.
+	// ErrorLog receives net/http's errors, such as a handler's panic.
 	ErrorLog *log.Logger
 }
 
@@ -38,8 +38,8 @@ type Server struct {
 	config  Config
 	tls     *tls.Config // one for all, or sessions would not resume
 	connect *goproxy.ProxyHttpServer
-	front   *http.Server // what clients say to the proxy
-	inner   *http.Server // what they say inside tunnels
+	front   *http.Server // serves requests to the proxy itself
+	inner   *http.Server // serves requests inside tunnels
 	handoff *handoff
 
 	alive    context.Context // ends when the drain does

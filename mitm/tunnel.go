@@ -14,7 +14,7 @@ import (
 
 const tlsHandshakeRecord = 0x16
 
-// serveTunnel takes an open tunnel from any door. It relays it to upstream if the
+// serveTunnel takes an open tunnel from any listener. It relays it to upstream if the
 // pipeline gave one, and else hands it, decrypted, to the inner server.
 func (s *Server) serveTunnel(conn *clientConn, upstream net.Conn) {
 	if upstream != nil {
@@ -41,7 +41,7 @@ func (s *Server) serveTunnel(conn *clientConn, upstream net.Conn) {
 }
 
 // lookInside returns the connection to read HTTP from, or an upstream to relay to,
-// or a fault, or nothing if there is no more to say.
+// or a fault, or nothing if the connection should just be closed.
 func (s *Server) lookInside(conn *clientConn) (inside, upstream net.Conn, fault *Fault) {
 	first, err := conn.peek(1)
 	if timeout, ok := err.(net.Error); ok && timeout.Timeout() { //nolint:errorlint // a connection's errors are not wrapped

@@ -13,7 +13,7 @@ import (
 )
 
 func accessCommand() *cobra.Command {
-	return group("access", "Choose which agents' rows each principal sees", accessStatusCommand(),
+	return group("access", "Choose which agents' data each principal can see", accessStatusCommand(),
 		accessChangeCommand("enable", "Turn row-level access on", 0, func([]string) access.Change { return access.Change{Enabled: new(true)} }),
 		accessChangeCommand("disable", "Turn row-level access off", 0, func([]string) access.Change { return access.Change{Enabled: new(false)} }),
 		accessChangeCommand("set-predicate PREDICATE", `Set the predicate; "" is the default one`, 1, func(args []string) access.Change { return access.Change{Predicate: &args[0]} }),
@@ -62,7 +62,7 @@ func accessChangeCommand(use, short string, arguments int, change func(args []st
 		}
 		printSettings(cmd, result.Settings)
 		if result.Opened > 0 {
-			fmt.Fprintln(cmd.OutOrStdout(), "Agents that had no list, and are now visible to everyone:", result.Opened)
+			fmt.Fprintln(cmd.OutOrStdout(), "Agents that had no visible_to list, and are now visible to everyone:", result.Opened)
 		}
 		if result.AdminToken != "" {
 			fmt.Fprintln(cmd.OutOrStdout(), "Added the principal admin. Its token is shown only now:", result.AdminToken)
@@ -73,7 +73,8 @@ func accessChangeCommand(use, short string, arguments int, change func(args []st
 
 func accessPreviewCommand() *cobra.Command {
 	var id string
-	cmd := &cobra.Command{Use: "preview [PREDICATE]", Short: "Show what a predicate compiles to for a principal, and whom they would see", Args: cobra.MaximumNArgs(1),
+	cmd := &cobra.Command{Use: "preview [PREDICATE]", Args: cobra.MaximumNArgs(1),
+		Short:   "Show a predicate's SQL for a principal, and the agents that they would see",
 		Example: `  aa-proxy access preview --principal alice "owner_id = \$principal.id OR '*' = ANY(visible_to)"`}
 	format := addReportFormatFlag(cmd)
 	cmd.Flags().StringVar(&id, "principal", "", "the principal's `id`")

@@ -16,10 +16,10 @@ import (
 func agentCommand() *cobra.Command {
 	cmd := group("agent", "Register agents and manage their tokens",
 		agentAddCommand(), agentListCommand(), agentUpdateCommand(), agentRotateCommand(),
-		agentSuspendCommand("suspend", "Refuse all traffic of an agent and of those below it", "Suspended", true),
+		agentSuspendCommand("suspend", "Refuse all traffic of an agent and its descendants", "Suspended", true),
 		agentSuspendCommand("resume", "End an agent's suspension", "Resumed", false),
 		agentRemoveCommand())
-	cmd.Long = cmd.Short + ". AGENT is an id, a username, or a name that only one agent has.\nA running proxy follows each change within a second."
+	cmd.Long = cmd.Short + ". AGENT is an id, a username, or a name that only one agent has.\nA running proxy applies each change within a second."
 	return cmd
 }
 
@@ -123,7 +123,7 @@ func agentListCommand() *cobra.Command {
 	var filter registry.Filter
 	var list listFlags
 	cmd := &cobra.Command{Use: "list", Short: "List agents by org, team and name", Args: cobra.NoArgs}
-	addLineageFilter(cmd, &filter.Org, &filter.Team)
+	addOrgTeamFilter(cmd, &filter.Org, &filter.Team)
 	list.add(cmd, 0)
 	return onStore(cmd, func(s *store.Store, _ []string) error {
 		rows, err := registry.List(cmd.Context(), s, filter)
@@ -134,8 +134,8 @@ func agentListCommand() *cobra.Command {
 	})
 }
 
-// addLineageFilter takes the names that `agent add` uses, and also those of `audit list`.
-func addLineageFilter(cmd *cobra.Command, org, team *string) {
+// addOrgTeamFilter adds --org and --team, and the spellings --org-id and --team-id that `audit list` uses.
+func addOrgTeamFilter(cmd *cobra.Command, org, team *string) {
 	for name, value := range map[string]*string{"org": org, "team": team} {
 		cmd.Flags().StringVar(value, name, "", "only this `"+name+"`")
 		cmd.Flags().StringVar(value, name+"-id", "", "")
@@ -209,7 +209,7 @@ func agentSuspendCommand(name, short, done string, suspended bool) *cobra.Comman
 func agentRemoveCommand() *cobra.Command {
 	var recursive bool
 	cmd := &cobra.Command{Use: "remove AGENT", Short: "Remove an agent; its events and spend stay", Args: cobra.ExactArgs(1)}
-	cmd.Flags().BoolVar(&recursive, "recursive", false, "also remove every agent below it")
+	cmd.Flags().BoolVar(&recursive, "recursive", false, "also remove its descendants")
 	return onRegistry(cmd, func(agents *registry.Registry, args []string) error {
 		removed, err := agents.Remove(localActor(), args[0], recursive)
 		if err != nil {
@@ -219,7 +219,7 @@ func agentRemoveCommand() *cobra.Command {
 			fmt.Fprintln(cmd.OutOrStdout(), "Removed", agent.Username)
 		}
 		if agents.IsEmpty() {
-			cmd.PrintErrln("warning: no agent is left, so a proxy that listens on loopback now takes anonymous callers")
+			cmd.PrintErrln("warning: no agent is left, so a proxy that listens on loopback now accepts anonymous callers")
 		}
 		return nil
 	})

@@ -49,7 +49,7 @@ func approvalListCommand() *cobra.Command {
 	filter := approval.Filter{State: approval.Pending}
 	cmd := &cobra.Command{Use: "list", Short: "List the pending approvals, newest first", Args: cobra.NoArgs}
 	list.add(cmd, 100)
-	addLineageFilter(cmd, &filter.OrgID, &filter.TeamID)
+	addOrgTeamFilter(cmd, &filter.OrgID, &filter.TeamID)
 	cmd.Flags().StringVar(&filter.AgentID, "agent", "", "only this `agent`, by id, name or username")
 	cmd.Flags().Var(parsedFlag(&filter.State, oneOf(approval.States)), "state", "only this `state`: pending, approved, rejected or timed_out (default pending)")
 	cmd.Flags().BoolVar(&all, "all", false, "every state")
@@ -72,8 +72,9 @@ func approvalListCommand() *cobra.Command {
 
 func approvalDecideCommand(name, short, done string, grant bool) *cobra.Command {
 	answer := approval.Answer{Grant: grant}
-	cmd := &cobra.Command{Use: name + " ID...", Short: short, Long: short + ". The first four or more characters of an ID will do.", Args: cobra.MinimumNArgs(1)}
-	cmd.Flags().StringVar(&answer.Note, "reason", "", "`text` for the record; on a rejection the agent reads it too")
+	cmd := &cobra.Command{Use: name + " ID...", Short: short, Args: cobra.MinimumNArgs(1),
+		Long: short + ". An ID may be shortened to its first four or more characters."}
+	cmd.Flags().StringVar(&answer.Note, "reason", "", "`text` for the audit trail; on a rejection the agent reads it too")
 	return onStore(cmd, func(s *store.Store, ids []string) (failures error) {
 		answer.Actor = localActor()
 		for _, id := range ids {

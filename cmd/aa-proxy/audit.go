@@ -17,7 +17,8 @@ import (
 )
 
 func auditCommand() *cobra.Command {
-	return group("audit", "Read and check the record of decisions", auditListCommand(), auditTailCommand(), auditVerifyCommand(), auditExportCommand(), auditPruneCommand())
+	return group("audit", "Read and check the audit trail",
+		auditListCommand(), auditTailCommand(), auditVerifyCommand(), auditExportCommand(), auditPruneCommand())
 }
 
 // filterFlags select events.
@@ -100,9 +101,9 @@ func auditVerifyCommand() *cobra.Command {
 	var rebuild bool
 	cmd := &cobra.Command{Use: "verify", Short: "Check that no event was edited, removed or reordered", Args: cobra.NoArgs}
 	cmd.Long = cmd.Short + ", and print the head of the chain.\n" +
-		"Keep the head somewhere else and pass it as --head next time: that also exposes a cut tail or a rewritten chain."
+		"Keep the head somewhere else and pass it as --head next time: that also detects a truncated or rewritten chain."
 	cmd.Flags().Var(parsedFlag(&earlier, audit.ParseHead), "head", "a `head` that an earlier verify printed")
-	cmd.Flags().BoolVar(&rebuild, "rebuild-summaries", false, "first make the summaries that searches use again, from the events")
+	cmd.Flags().BoolVar(&rebuild, "rebuild-summaries", false, "first rebuild the search summaries from the events")
 	return onStore(cmd, func(s *store.Store, _ []string) error {
 		trail := audit.NewTrail(s)
 		if rebuild {
@@ -115,7 +116,7 @@ func auditVerifyCommand() *cobra.Command {
 			return err
 		}
 		if report.HeadPruned {
-			cmd.PrintErrln("warning: the given head lies among the pruned events, so it proves nothing")
+			cmd.PrintErrln("warning: the event at the given head has been pruned, so it proves nothing")
 		}
 		_, err = fmt.Fprintf(cmd.OutOrStdout(), "The audit trail is intact: %d events.\nhead: %s\n", report.Events, report.Head)
 		return err

@@ -30,7 +30,7 @@ func budgetStatusCommand() *cobra.Command {
 	}
 	list.add(cmd, 0)
 	addPolicyFlag(cmd, &path, "take the caps from this policy `file` or folder (default those that a proxy last ran with)")
-	addLineageFilter(cmd, &only.Org, &only.Team)
+	addOrgTeamFilter(cmd, &only.Org, &only.Team)
 	cmd.Flags().StringVar(&only.AgentID, "agent", "", "only this `agent`, by id, name or username")
 	return onStore(cmd, func(s *store.Store, _ []string) error {
 		lines, err := budgetStatus(cmd, s, path, only)

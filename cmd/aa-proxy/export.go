@@ -66,11 +66,11 @@ func eachEvent(cmd *cobra.Command, trail *audit.Trail, f audit.Filter, showProgr
 }
 
 func addOutputFlag(cmd *cobra.Command, path *string) {
-	cmd.Flags().StringVar(path, "output-file", "", "write to this `file`, which appears only when it is whole (default stdout)")
+	cmd.Flags().StringVar(path, "output-file", "", "write to this `file`, which appears only when it is complete (default stdout)")
 	markPaths(cmd, "output-file")
 }
 
-// writeOutput leaves an earlier file as it was, unless write succeeds.
+// writeOutput replaces an existing file only if write succeeds.
 func writeOutput(cmd *cobra.Command, path string, write func(io.Writer) error) error {
 	if path == "" || path == "-" {
 		return write(cmd.OutOrStdout())
@@ -94,8 +94,8 @@ func auditPruneCommand() *cobra.Command {
 	var dryRun bool
 	cmd := &cobra.Command{Use: "prune", Short: "Remove old events and access decisions; what is left still verifies", Args: cobra.NoArgs,
 		Example: "  aa-proxy audit prune --older-than 90d"}
-	cmd.Flags().Var(parsedFlag(&before, audit.ParseTime), "older-than", "remove what is from before this `time`: an age such as 90d, a date, or RFC 3339")
-	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "only count the events that would go")
+	cmd.Flags().Var(parsedFlag(&before, audit.ParseTime), "older-than", "remove entries older than this `time`: an age such as 90d, a date, or RFC 3339")
+	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "only count the events that would be removed")
 	return onStore(cmd, func(s *store.Store, _ []string) error {
 		ctx, trail := cmd.Context(), audit.NewTrail(s)
 		switch {

@@ -22,7 +22,7 @@ type usageError struct{ error }
 
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
-// An exitCode ends the program without a message, since all has been said.
+// An exitCode ends the program without printing a message.
 type exitCode int
 
 func (c exitCode) Error() string { return fmt.Sprint("exit status ", int(c)) }
@@ -32,15 +32,15 @@ func main() {
 	root := &cobra.Command{
 		Use:           "aa-proxy",
 		Short:         "An egress proxy for AI agents: it decrypts, enforces a policy, and records every decision",
-		Long:          "An egress proxy for AI agents: it decrypts, enforces a policy, and records every decision.\n\nEvery flag is also the variable AA_PROXY_<FLAG> and a key of --config FILE.",
 		Version:       buildVersion(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	root.Long = root.Short + ".\n\nEvery flag can also be set by the variable AA_PROXY_<FLAG>, or by a key in --config FILE."
 	root.PersistentFlags().String("config", "", "YAML `file` whose keys are flag names")
 	root.AddCommand(serveCommand(), runCommand(), envCommand(), demoCommand(), scanCommand(), caCommand(),
 		policyCommand(), agentCommand(), auditCommand(), budgetCommand(), approvalCommand(), principalCommand(), accessCommand())
-	// Cobra has parsed flags and checked arguments by now, so an earlier error is one of usage.
+	// Cobra has parsed flags and checked arguments by now, so any earlier error is a usage error.
 	parsed := false
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		if err := applySettings(cmd); err != nil {
@@ -67,12 +67,12 @@ func main() {
 	os.Exit(1)
 }
 
-// group returns a command that only holds others.
+// group returns a command that only holds subcommands.
 func group(name, short string, members ...*cobra.Command) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   name,
 		Short: short,
-		// Without these, cobra answers a misspelt member with help and success.
+		// Without these, cobra answers a misspelt subcommand with help and success.
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}

@@ -29,7 +29,7 @@ type principalFlags struct {
 }
 
 func (f *principalFlags) add(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&f.label, "label", "", "a `name` for people")
+	cmd.Flags().StringVar(&f.label, "label", "", "a display `name`")
 	cmd.Flags().StringArrayVar(&f.pairs, "attribute", nil, "`NAME=VALUE`, such as org=acme, role=org-admin or admin=true; repeatable")
 }
 

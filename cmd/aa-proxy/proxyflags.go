@@ -54,12 +54,13 @@ func (f *proxyFlags) add(cmd *cobra.Command) {
 
 	addScannerFlags(cmd, &opts.Secrets)
 	flags.Var(parsedFlag(&opts.Limits.MaxBody, parseSize), "max-body", "the largest request body, as sent or decoded, as a `size` (default 1GiB)")
-	flags.Var(parsedFlag(&opts.Limits.Memory, parseSize), "body-memory", "the `size` of memory for all request bodies; the rest wait on disk, encrypted (default 64MiB)")
+	flags.Var(parsedFlag(&opts.Limits.Memory, parseSize), "body-memory",
+		"the `size` of memory for all request bodies; the rest go to disk, encrypted (default 64MiB)")
 	addTimeoutFlag(cmd, &opts.HeaderTimeout, "header-timeout", "30s", "for a client's handshake and headers")
 	addTimeoutFlag(cmd, &opts.StallTimeout, "stall-timeout", "5m", "for a client that stops sending its body or reading the response")
 	addTimeoutFlag(cmd, &opts.Egress.HeaderTimeout, "upstream-timeout", "30m", "for the upstream's response headers; a body has no deadline")
 
-	flags.StringVar(&opts.Webhook.URL, "webhook-url", "", "`URL` to tell of approvals, blocks and budget alerts; Slack's incoming webhooks work")
+	flags.StringVar(&opts.Webhook.URL, "webhook-url", "", "`URL` to notify of approvals, blocks and budget alerts; Slack's incoming webhooks work")
 	flags.StringVar(&opts.Webhook.Secret, "webhook-secret", "", "`secret` with which to sign each delivery")
 	flags.StringVar(&f.logFile, "log-file", "", "append the log to this `file`")
 	f.logLevel = "info"
@@ -82,7 +83,7 @@ func addTimeoutFlag(cmd *cobra.Command, into *time.Duration, name, byDefault, us
 	cmd.Flags().Var(value, name, "the longest `wait` "+usage)
 }
 
-// options finishes the settings: it reads the files that the flags name, and makes
+// options completes the settings: it reads the files that the flags name, and makes
 // the state folder and the CA. The log goes to logTo unless --log-file is set.
 func (f *proxyFlags) options(cmd *cobra.Command, logTo io.Writer) (opts daemon.Options, err error) {
 	opts = f.opts

@@ -22,9 +22,9 @@ import (
 )
 
 const (
-	// isolatedPort is the proxy's port inside the sandbox, where all are free.
+	// isolatedPort is the proxy's port inside the sandbox, where every port is free.
 	isolatedPort = 8899
-	// afterExit is how long what the command left running may finish its requests.
+	// afterExit is how long requests under way may continue after the command exits.
 	afterExit = time.Second
 )
 
@@ -48,7 +48,7 @@ func runCommand() *cobra.Command {
 	f.add(cmd)
 	cmd.Flags().SetInterspersed(false)
 	cmd.Flags().StringVar(&f.agent, "agent", "", "act as this registered `agent`, by id, name or username")
-	cmd.Flags().BoolVar(&f.isolate, "isolate", false, "on Linux, leave the command no network but the proxy, and hide the proxy's secrets from it")
+	cmd.Flags().BoolVar(&f.isolate, "isolate", false, "on Linux, make the proxy the command's only network, and hide the proxy's secrets from it")
 	cmd.Flags().BoolVarP(&f.quiet, "quiet", "q", false, "print no summary")
 	return cmd
 }
@@ -130,7 +130,7 @@ func (f *runFlags) runBehind(cmd *cobra.Command, proxy *daemon.Daemon, opts daem
 	return process.Wait(), nil
 }
 
-// withoutOwnSettings keeps such things as the store's password from the command.
+// withoutOwnSettings hides the proxy's own variables, such as the store's password, from the command.
 func withoutOwnSettings(environ []string) []string {
 	return slices.DeleteFunc(environ, func(entry string) bool { return strings.HasPrefix(entry, "AA_PROXY_") })
 }

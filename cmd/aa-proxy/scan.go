@@ -88,7 +88,7 @@ func scanFile(cmd *cobra.Command, scanner *secrets.Scanner, out io.Writer, name 
 		return err
 	}
 	if secrets.IsMedia(start) || bytes.HasPrefix(start, []byte("\xff\xfe\x00\x00")) || bytes.HasPrefix(start, []byte("\x00\x00\xfe\xff")) {
-		cmd.PrintErrf("warning: %s is compressed, media or UTF-32, so only text that lies bare in it is seen\n", safetext.Line(name))
+		cmd.PrintErrf("warning: %s is compressed, media or UTF-32, so only plain text in it is scanned\n", safetext.Line(name))
 	}
 	return scanner.Stream(out, in, secrets.Sniff(start), func(m secrets.Match) bool {
 		found()

@@ -19,10 +19,10 @@ import (
 	"aa-proxy/internal/state/audit"
 )
 
-// A port is a listener and the flag that places it.
+// A port is a listener and the flag that sets its address.
 type port struct {
 	flag     string
-	door     daemon.Door // nil for the admin port
+	protocol daemon.Protocol // nil for the admin port
 	address  string
 	listener net.Listener
 }
@@ -36,17 +36,18 @@ type serveFlags struct {
 
 func serveCommand() *cobra.Command {
 	f := serveFlags{
-		http:        port{flag: "listen", door: daemon.HTTP},
+		http:        port{flag: "listen", protocol: daemon.HTTP},
 		admin:       port{flag: "admin-listen"},
-		socks:       port{flag: "socks-listen", door: daemon.SOCKS5},
-		transparent: port{flag: "transparent-listen", door: daemon.Transparent},
+		socks:       port{flag: "socks-listen", protocol: daemon.SOCKS5},
+		transparent: port{flag: "transparent-listen", protocol: daemon.Transparent},
 	}
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Run the proxy, the admin API and the console",
-		Long:  "Run the proxy, the admin API and the console.\n\nSIGHUP reloads the policy. SIGTERM or Ctrl-C drains, and a second one stops at once.",
-		Args:  cobra.NoArgs,
-		RunE:  func(cmd *cobra.Command, _ []string) error { return f.serve(cmd) },
+		Long: "Run the proxy, the admin API and the console.\n\n" +
+			"SIGHUP reloads the policy. SIGTERM or Ctrl-C lets requests finish; a second one stops at once.",
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.serve(cmd) },
 	}
 	f.add(cmd)
 	flags := cmd.Flags()
@@ -54,7 +55,7 @@ func serveCommand() *cobra.Command {
 	flags.StringVar(&f.admin.address, f.admin.flag, "127.0.0.1:8900", "the `address` of the admin API and the console")
 	flags.StringVar(&f.socks.address, f.socks.flag, "", "an `address` for SOCKS5 clients")
 	flags.StringVar(&f.transparent.address, f.transparent.flag, "", "an `address` for traffic that nftables redirects")
-	flags.Var(listFlag(&f.opts.Sources, parseSource), "source-agent", "take callers with no token from CIDR to be AGENT: `CIDR=AGENT`; repeatable")
+	flags.Var(listFlag(&f.opts.Sources, parseSource), "source-agent", "treat callers from CIDR with no token as AGENT: `CIDR=AGENT`; repeatable")
 	flags.StringVar(&f.trustDir, "trust-dir", "", "also write the trust bundles, which hold no secret, to this `folder`")
 	flags.Var(parsedFlag(&f.opts.Retention, audit.ParseAge), "retention", "prune events older than this `age`, such as 90d (default keep them all)")
 	addTimeoutFlag(cmd, &f.drainTimeout, "drain-timeout", "30s", "for requests to finish when stopping")
@@ -74,7 +75,7 @@ func parseSource(text string) (daemon.Source, error) {
 func (f *serveFlags) serve(cmd *cobra.Command) error {
 	signals := make(chan os.Signal, 2)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
-	// A reader of the log that goes away must not take the agents' traffic with it.
+	// A closed log pipe must not kill the proxy.
 	signal.Ignore(syscall.SIGPIPE)
 	if f.transparent.address != "" && runtime.GOOS != "linux" {
 		return errors.New("--transparent-listen needs Linux")
@@ -122,14 +123,14 @@ func (p *port) isLocal() bool {
 	return p.address == "" || err == nil && addr.IP.IsLoopback()
 }
 
-// listen opens every port before it serves any, so that the guard knows them all.
+// listen opens every port before it serves any, so that the address guard knows them all.
 func (f *serveFlags) listen(proxy *daemon.Daemon, ports []*port) (err error) {
 	for _, p := range ports {
 		if p.address == "" {
 			continue
 		}
 		if p.listener, err = net.Listen("tcp", p.address); errors.Is(err, syscall.EADDRINUSE) {
-			return fmt.Errorf("%s is in use; stop what holds it, or choose another --%s", p.address, p.flag)
+			return fmt.Errorf("%s is in use; stop the process that uses it, or choose another --%s", p.address, p.flag)
 		} else if err != nil {
 			return fmt.Errorf("--%s: %w", p.flag, err)
 		}
@@ -138,10 +139,10 @@ func (f *serveFlags) listen(proxy *daemon.Daemon, ports []*port) (err error) {
 	for _, p := range ports {
 		switch {
 		case p.listener == nil:
-		case p.door == nil:
+		case p.protocol == nil:
 			proxy.ServeAdmin(p.listener)
 		default:
-			proxy.Serve(p.door, p.listener)
+			proxy.Serve(p.protocol, p.listener)
 		}
 	}
 	return nil

@@ -21,7 +21,7 @@ var configSections = []string{"credentials", "tool-capabilities"}
 
 const pathAnnotation = "aa-proxy-path"
 
-// markPaths has a relative path in the config file start from that file's folder.
+// markPaths marks flags as paths. In the config file, these are relative to the file's folder.
 func markPaths(cmd *cobra.Command, flags ...string) {
 	for _, name := range flags {
 		cobra.CheckErr(cmd.Flags().SetAnnotation(name, pathAnnotation, []string{}))
@@ -69,7 +69,8 @@ func setFromEnvironment(flag *pflag.Flag, value string) error {
 
 var boolWords = map[string]string{"yes": "true", "on": "true", "no": "false", "off": "false"}
 
-// inherits keeps the agent that is set for run from silently narrowing every listing.
+// inherits reports whether a flag may come from the environment or the config file.
+// An agent that is set there for run must not silently filter every listing.
 func inherits(cmd *cobra.Command, flag *pflag.Flag) bool {
 	return flag.Name != "agent" || cmd.Name() == "run"
 }
@@ -172,8 +173,8 @@ func (c *configFile) path(name string) string {
 	return filepath.Join(c.dir, name)
 }
 
-// err returns the problems met in the file so far. A misspelt key could leave a
-// guard off, so warnings count too.
+// err returns the problems met in the file so far. A misspelt key could turn a
+// protection off, so warnings count as errors.
 func (c *configFile) err() error {
 	if err := c.file.Problems().StrictErr(); err != nil {
 		return fmt.Errorf("cannot use the config file:\n%w", err)

@@ -26,7 +26,7 @@ func addStateDirFlag(cmd *cobra.Command, dir *string) {
 	markPaths(cmd, "state-dir")
 }
 
-// withStore opens the store for the length of use.
+// withStore opens the store, calls use and closes it.
 func (f *stateFlags) withStore(ctx context.Context, use func(*store.Store) error) error {
 	opts := store.Options{URL: f.store}
 	if f.store == "" {

@@ -39,9 +39,9 @@ func (c *call) readAgentEdit() (registry.Edit, error) {
 	case err != nil:
 		return f, err
 	case org != "" && f.Org != nil && *f.Org != org:
-		return f, failf(http.StatusForbidden, "you are held to the org %s", org)
+		return f, failf(http.StatusForbidden, "you are restricted to the org %s", org)
 	case org != "" && f.Serves != nil:
-		return f, failf(http.StatusForbidden, "serves changes how every org's requests are judged, so it takes an admin who is not held to one")
+		return f, failf(http.StatusForbidden, "serves changes how every org's requests are judged, so it needs an admin with no `org` attribute")
 	case f.Parent == nil || *f.Parent == "":
 		return f, nil
 	}

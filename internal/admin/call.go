@@ -28,7 +28,7 @@ type call struct {
 	query url.Values
 
 	scope  access.Scope
-	viewer *access.Principal // the admin who sees as the scope's principal, if any
+	viewer *access.Principal // the admin who is viewing as the scope's principal, if any
 }
 
 // A handler returns a value to send as JSON, or one of these.
@@ -40,8 +40,8 @@ type (
 func (s *server) serve(route route, w http.ResponseWriter, r *http.Request) {
 	c := &call{server: s, ctx: r.Context(), w: w, r: r}
 	result, err := c.run(route)
-	// Like an event, a decision is committed before it is answered. A change has its
-	// own event by now, and its answer may hold a token that is shown only once.
+	// A read fails if its access decision cannot be logged. A change does not: it is already
+	// committed with its own event, and its response may hold a token that is shown only once.
 	if logErr := c.logDecision(route, err); logErr != nil && err == nil && r.Method == http.MethodGet {
 		err = logErr
 	}
@@ -70,9 +70,9 @@ func (c *call) run(route route) (any, error) {
 	case c.viewer != nil && c.r.Method != http.MethodGet:
 		return nil, failf(http.StatusForbidden, "nothing can be changed while viewing as another principal")
 	case route.rank >= admins && !p.IsAdmin():
-		return nil, failf(http.StatusForbidden, "this takes the attribute admin=true")
-	case route.rank == unheldAdmins && p.Org() != "":
-		return nil, failf(http.StatusForbidden, "this affects every org, so it takes an admin who is not held to one")
+		return nil, failf(http.StatusForbidden, "this needs the attribute admin=true")
+	case route.rank == globalAdmins && p.Org() != "":
+		return nil, failf(http.StatusForbidden, "this affects every org, so it needs an admin with no `org` attribute")
 	}
 	if err := c.readQuery(strings.Fields(route.query)); err != nil {
 		return nil, err
@@ -94,7 +94,7 @@ func (c *call) identify() (err error) {
 		} else if p == nil {
 			return failf(http.StatusUnauthorized, "the token is not known")
 		}
-	} else if c.r.URL.Path == "/metrics" { // they matter most while the store is away
+	} else if c.r.URL.Path == "/metrics" { // metrics must work while the store is down
 		c.scope.Principal = p
 		return nil
 	}
@@ -147,7 +147,7 @@ func (c *call) logDecision(route route, outcome error) error {
 	return c.access.Log(c.scope, attempt)
 }
 
-// A failure is an error that is the caller's to read.
+// A failure is an error whose message is sent to the caller.
 type failure struct {
 	status  int
 	Message string `json:"error"`

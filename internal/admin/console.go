@@ -9,7 +9,7 @@ import (
 //go:embed console
 var consoleFiles embed.FS
 
-// The system's table may give a script a type that browsers refuse to run.
+// The system's MIME table may give a script a type that browsers refuse to run.
 var contentTypes = map[string]string{".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 // registerConsole adds the console's routes. They hold no data, and so need no token.

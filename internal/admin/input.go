@@ -47,7 +47,7 @@ func (c *call) readQuery(known []string) (err error) {
 	return nil
 }
 
-// parameter parses a parameter into its place, if it was given.
+// parameter parses a query parameter into *into, if it was given.
 func parameter[T any](c *call, name string, into *T, parse func(string) (T, error)) (err error) {
 	if text := c.query.Get(name); text != "" {
 		if *into, err = parse(text); err != nil {
@@ -81,7 +81,7 @@ func (c *call) agentParameter() (string, error) {
 	return registry.IDAmong(c.ctx, c.Store, c.scope.Agents(), c.query.Get("agent"))
 }
 
-// readBody takes an empty body as {}.
+// readBody treats an empty body as {}.
 func readBody[Body any](c *call) (body Body, err error) {
 	deadlines := http.NewResponseController(c.w)
 	_ = deadlines.SetReadDeadline(time.Now().Add(bodyTimeout))

@@ -63,10 +63,10 @@ func (c *call) getEvent() (any, error) {
 	return e, err
 }
 
-// patientWriter waits for a slow reader for as long as it keeps reading.
-type patientWriter struct{ http.ResponseWriter }
+// deadlineWriter renews the write deadline on each write, so a slow reader is cut off only if it stops.
+type deadlineWriter struct{ http.ResponseWriter }
 
-func (w patientWriter) Write(p []byte) (int, error) {
+func (w deadlineWriter) Write(p []byte) (int, error) {
 	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(writeTimeout))
 	return w.ResponseWriter.Write(p)
 }
@@ -78,13 +78,13 @@ func (c *call) exportEvents() (any, error) {
 	return raw(func() {
 		c.w.Header().Set("Content-Type", map[listing.Format]string{listing.JSONL: "application/jsonl", listing.JSON: "application/json", listing.CSV: "text/csv; charset=utf-8"}[format])
 		c.w.Header().Set("Content-Disposition", "attachment; filename=audit."+string(format))
-		out := listing.NewWriter(patientWriter{c.w}, format, audit.Columns)
+		out := listing.NewWriter(deadlineWriter{c.w}, format, audit.Columns)
 		_, err := c.Trail.Each(c.ctx, f, 0, out.Write)
 		if err != nil {
 			c.report(err)
 		}
 		if err != nil || out.Close() != nil {
-			panic(http.ErrAbortHandler) // a part must not pass for the whole
+			panic(http.ErrAbortHandler) // so that a truncated export does not look complete
 		}
 	}), err
 }
@@ -115,7 +115,7 @@ func (c *call) streamEvents() (any, error) {
 func (c *call) stream(f audit.Filter, at audit.Cursor) {
 	c.w.Header().Set("Content-Type", "text/event-stream")
 	c.w.Header().Set("X-Accel-Buffering", "no")
-	out, ticker := patientWriter{c.w}, time.NewTicker(streamInterval)
+	out, ticker := deadlineWriter{c.w}, time.NewTicker(streamInterval)
 	defer ticker.Stop()
 	send := func(e *audit.Event) error {
 		encoded, err := json.Marshal(e)
@@ -137,7 +137,7 @@ func (c *call) stream(f audit.Filter, at audit.Cursor) {
 		case <-c.ctx.Done():
 			return
 		}
-		// A rotated token or a narrower scope reaches a stream that is open.
+		// Check again, so that a rotated token or a narrower scope applies to open streams.
 		if c.identify() != nil {
 			return
 		}

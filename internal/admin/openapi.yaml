@@ -10,14 +10,14 @@ security:
 paths:
   /healthz:
     get:
-      summary: Say that the process runs
+      summary: Liveness probe
       security: []
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
         default: {$ref: "#/components/responses/Error"}
   /readyz:
     get:
-      summary: Say whether the store takes writes; 503 if not
+      summary: Readiness probe; 503 if the store cannot be written
       security: []
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
@@ -140,7 +140,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /api/v1/topology/lineage:
     get:
-      summary: The line from the root down to an agent, which must be given
+      summary: An agent's ancestors, from the root down to it; agent is required
       parameters:
         - $ref: "#/components/parameters/org_id"
         - $ref: "#/components/parameters/agent"
@@ -166,7 +166,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
     post:
       summary: Register an agent; the token is shown once
-      description: Takes admin=true.
+      description: Needs admin=true.
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/AgentFields"}}}}
       responses:
         "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/Agent"}}}}
@@ -181,7 +181,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
     patch:
       summary: Change an agent
-      description: Takes admin=true.
+      description: Needs admin=true.
       parameters:
         - $ref: "#/components/parameters/id"
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/AgentFields"}}}}
@@ -190,7 +190,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
     delete:
       summary: Remove an agent that has no children
-      description: Takes admin=true.
+      description: Needs admin=true.
       parameters:
         - $ref: "#/components/parameters/id"
       responses:
@@ -199,7 +199,7 @@ paths:
   /api/v1/agents/{id}/rotate:
     post:
       summary: Replace an agent's token
-      description: Takes admin=true.
+      description: Needs admin=true.
       parameters:
         - $ref: "#/components/parameters/id"
       responses:
@@ -207,8 +207,8 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /api/v1/agents/{id}/suspend:
     post:
-      summary: Suspend an agent and those below it
-      description: Takes admin=true.
+      summary: Suspend an agent and its descendants
+      description: Needs admin=true.
       parameters:
         - $ref: "#/components/parameters/id"
       responses:
@@ -217,7 +217,7 @@ paths:
   /api/v1/agents/{id}/resume:
     post:
       summary: End a suspension
-      description: Takes admin=true.
+      description: Needs admin=true.
       parameters:
         - $ref: "#/components/parameters/id"
       responses:
@@ -246,7 +246,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /api/v1/approvals/{id}/approve:
     post:
-      summary: Let a held call through, once. Takes a role
+      summary: Let a held call through, once. Needs an approver's role
       parameters:
         - $ref: "#/components/parameters/id"
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Answer"}}}}
@@ -255,7 +255,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /api/v1/approvals/{id}/reject:
     post:
-      summary: Refuse a held call. Takes a role
+      summary: Refuse a held call. Needs an approver's role
       parameters:
         - $ref: "#/components/parameters/id"
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Answer"}}}}
@@ -289,13 +289,13 @@ paths:
   /api/v1/principals:
     get:
       summary: List principals
-      description: Takes admin=true.
+      description: Needs admin=true.
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/PrincipalList"}}}}
         default: {$ref: "#/components/responses/Error"}
     post:
       summary: Add a principal; the token is shown once
-      description: Takes admin=true.
+      description: Needs admin=true.
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Principal"}}}}
       responses:
         "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/Principal"}}}}
@@ -303,7 +303,7 @@ paths:
   /api/v1/principals/{id}:
     get:
       summary: One principal
-      description: Takes admin=true.
+      description: Needs admin=true.
       parameters:
         - $ref: "#/components/parameters/id"
       responses:
@@ -311,7 +311,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
     patch:
       summary: Change a principal; an empty value removes an attribute
-      description: Takes admin=true.
+      description: Needs admin=true.
       parameters:
         - $ref: "#/components/parameters/id"
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/PrincipalEdit"}}}}
@@ -320,7 +320,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
     delete:
       summary: Remove a principal
-      description: Takes admin=true.
+      description: Needs admin=true.
       parameters:
         - $ref: "#/components/parameters/id"
       responses:
@@ -329,7 +329,7 @@ paths:
   /api/v1/principals/{id}/rotate:
     post:
       summary: Replace a principal's token
-      description: Takes admin=true.
+      description: Needs admin=true.
       parameters:
         - $ref: "#/components/parameters/id"
       responses:
@@ -338,13 +338,13 @@ paths:
   /api/v1/access:
     get:
       summary: The settings of row-level access
-      description: Takes admin=true.
+      description: Needs admin=true.
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Settings"}}}}
         default: {$ref: "#/components/responses/Error"}
     patch:
       summary: Turn row-level access on or off, or set its predicate
-      description: Takes admin=true and no org.
+      description: Needs admin=true and no org.
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/SettingsChange"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Settings"}}}}
@@ -352,7 +352,7 @@ paths:
   /api/v1/access/compile-preview:
     post:
       summary: Compile a predicate for a principal, changing nothing
-      description: Takes admin=true.
+      description: Needs admin=true.
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/PreviewRequest"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Preview"}}}}
@@ -360,7 +360,7 @@ paths:
   /api/v1/access/decisions:
     get:
       summary: A page of the access log, newest first
-      description: Takes admin=true.
+      description: Needs admin=true.
       parameters:
         - $ref: "#/components/parameters/principal_id"
         - $ref: "#/components/parameters/page"

@@ -9,7 +9,7 @@ const (
 	anyone rank = iota
 	signedIn
 	admins
-	unheldAdmins // those with no org
+	globalAdmins // admins with no org attribute
 )
 
 type route struct {
@@ -73,7 +73,7 @@ var routes = []route{
 	{"POST /api/v1/principals/{id}/rotate", admins, "principals", access.Update, "", (*call).rotatePrincipal},
 
 	{"GET /api/v1/access", admins, "access", access.Get, "", (*call).settings},
-	{"PATCH /api/v1/access", unheldAdmins, "access", access.Update, "", withBody((*call).configure)},
+	{"PATCH /api/v1/access", globalAdmins, "access", access.Update, "", withBody((*call).configure)},
 	{"POST /api/v1/access/compile-preview", admins, "agents", access.Search, "", withBody((*call).preview)},
 	{"GET /api/v1/access/decisions", admins, "access", access.List, "principal_id " + paging, (*call).decisions},
 }

@@ -37,7 +37,7 @@ type server struct {
 	Config
 	access  *access.Control
 	metrics http.Handler
-	streams chan struct{} // a place for each open stream
+	streams chan struct{} // a semaphore for open streams
 }
 
 const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
@@ -55,7 +55,7 @@ func New(config Config) http.Handler {
 		mux.HandleFunc(r.pattern, func(w http.ResponseWriter, request *http.Request) { s.serve(r, w, request) })
 	}
 	registerConsole(mux)
-	// No cookie is ever set, so another site has nothing to ride on. This is a second line.
+	// No cookie is ever set, so cross-site requests carry no credentials. This is defence in depth.
 	guarded := http.NewCrossOriginProtection().Handler(mux)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		header := w.Header()
@@ -79,7 +79,7 @@ func (c *call) ready() (any, error) {
 
 func (c *call) serveMetrics() (any, error) {
 	if c.scope.Org() != "" || c.scope.HidesAgents() {
-		return nil, failf(http.StatusForbidden, "metrics count everyone's traffic, so they take a principal who sees every row")
+		return nil, failf(http.StatusForbidden, "metrics count everyone's traffic, so they need a principal who sees every row")
 	}
 	return raw(func() { c.metrics.ServeHTTP(c.w, c.r) }), nil
 }

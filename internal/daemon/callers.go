@@ -9,7 +9,7 @@ import (
 	"aa-proxy/internal/state/registry"
 )
 
-// resolveCallers turns the agents that the options name into ids, which a rename leaves alone.
+// resolveCallers turns the agents that the options name into ids, which survive a rename.
 func (d *Daemon) resolveCallers(ctx context.Context) (intercept.Callers, error) {
 	callers := intercept.Callers{AllowAnonymous: d.opts.AllowAnonymous, Local: d.opts.Local}
 	agents := d.parts.Registry
@@ -23,7 +23,8 @@ func (d *Daemon) resolveCallers(ctx context.Context) (intercept.Callers, error) 
 	switch sole := d.opts.Sole; {
 	case sole == nil:
 		if !callers.AllowAnonymous && !callers.Local && agents.IsEmpty() {
-			d.opts.Log.Warn().Msg("the proxy listens beyond loopback and no agent is registered, so every caller is refused; use `aa-proxy agent add`, or --allow-anonymous")
+			d.opts.Log.Warn().Msg("the proxy listens beyond loopback and no agent is registered, so every caller is refused; " +
+				"use `aa-proxy agent add`, or --allow-anonymous")
 		}
 	case sole.Agent != "":
 		agent, err := registry.Find(ctx, d.store, sole.Agent)
@@ -32,7 +33,7 @@ func (d *Daemon) resolveCallers(ctx context.Context) (intercept.Callers, error) 
 		}
 		callers.Sole, d.soleName = &intercept.SoleCaller{AgentID: agent.ID, Token: sole.Token}, agent.Username
 	case !callers.AllowAnonymous && !agents.IsEmpty():
-		return callers, errors.New("agents are registered, so say which this is with --agent, or pass --allow-anonymous")
+		return callers, errors.New("agents are registered, so choose one with --agent, or pass --allow-anonymous")
 	default:
 		callers.Sole, d.soleName = &intercept.SoleCaller{Token: sole.Token}, registry.AnonymousID
 	}

@@ -128,10 +128,10 @@ func (d *Daemon) startBackground() {
 			loop(ctx, func(err error) { d.opts.Log.Error().Err(err).Msg(name + " is failing") })
 		})
 	}
-	run("following the agent registry", d.parts.Registry.Run)
-	run("the ledger's upkeep", d.parts.Ledger.Run)
-	run("returning memory", manageMemory)
-	run("following approvals", d.parts.Approvals.Run)
+	run("polling the agent registry", d.parts.Registry.Run)
+	run("ledger maintenance", d.parts.Ledger.Run)
+	run("memory tuning", manageMemory)
+	run("polling approvals", d.parts.Approvals.Run)
 	run("summarising the audit trail", func(ctx context.Context, onError func(error)) {
 		periodic.Run(ctx, time.Second, onError, d.parts.Trail.Summarise)
 	})
@@ -155,7 +155,7 @@ func (d *Daemon) prune(ctx context.Context) error {
 	return errors.Join(eventsErr, logErr)
 }
 
-// errorLog takes what net/http says, which can quote a client.
+// errorLog scrubs and logs net/http's errors, which can quote a client.
 func (d *Daemon) errorLog() *log.Logger { return log.New(errorWriter{d}, "", 0) }
 
 type errorWriter struct{ *Daemon }
@@ -165,14 +165,14 @@ func (w errorWriter) Write(line []byte) (int, error) {
 	return len(line), nil
 }
 
-// A Door is a way for clients to come in.
-type Door func(*mitm.Server, net.Listener) error
+// A Protocol is how clients talk to a listener.
+type Protocol func(*mitm.Server, net.Listener) error
 
-// The doors.
+// The protocols.
 var (
-	HTTP        Door = (*mitm.Server).Serve
-	SOCKS5      Door = (*mitm.Server).ServeSOCKS5
-	Transparent Door = (*mitm.Server).ServeTransparent
+	HTTP        Protocol = (*mitm.Server).Serve
+	SOCKS5      Protocol = (*mitm.Server).ServeSOCKS5
+	Transparent Protocol = (*mitm.Server).ServeTransparent
 )
 
 // Protect keeps agents from reaching one of this process's listeners through the proxy.
@@ -181,8 +181,8 @@ func (d *Daemon) Protect(listener net.Listener) {
 }
 
 // Serve serves a listener in the background, until Stop.
-func (d *Daemon) Serve(door Door, listener net.Listener) {
-	d.serve(listener, func() error { return door(d.proxy, listener) })
+func (d *Daemon) Serve(protocol Protocol, listener net.Listener) {
+	d.serve(listener, func() error { return protocol(d.proxy, listener) })
 }
 
 func (d *Daemon) serve(listener net.Listener, serve func() error) {
@@ -199,10 +199,10 @@ func (d *Daemon) serve(listener net.Listener, serve func() error) {
 // Failed delivers the error of a listener that broke.
 func (d *Daemon) Failed() <-chan error { return d.failed }
 
-// Stop lets requests finish until ctx ends, settles those that it cuts, and closes the store.
+// Stop lets requests finish until ctx ends, records the cost of those that it cuts off, and closes the store.
 func (d *Daemon) Stop(ctx context.Context) error {
 	if d.proxy.Shutdown(ctx) != nil && d.opts.Sole == nil {
-		d.opts.Log.Warn().Msg("the drain timed out, and the requests still under way were cut")
+		d.opts.Log.Warn().Msg("the drain timed out, and the requests still under way were cut off")
 	}
 	if d.admin.server != nil {
 		_ = d.admin.server.Close()

@@ -16,7 +16,7 @@ const (
 	// small as a proxy's is collected every hundred requests, and a large one doubles.
 	headroom               = 32 << 20
 	minPercent, maxPercent = 40, 800
-	// quietBytes is less than any traffic allocates between two looks.
+	// quietBytes is less than any traffic allocates in one quietInterval.
 	quietBytes    = 4 << 20
 	quietInterval = 10 * time.Second
 )
@@ -27,16 +27,16 @@ func manageMemory(ctx context.Context, onError func(error)) {
 		tuneAfterEachCollection(ctx, 0)
 	}
 	allocated := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
-	var atLastLook, atLastReturn uint64
+	var atLastCheck, atLastReturn uint64
 	periodic.Run(ctx, quietInterval, onError, func(context.Context) error {
 		metrics.Read(allocated)
 		now := allocated[0].Value.Uint64()
-		if now-atLastLook < quietBytes && now-atLastReturn >= quietBytes {
+		if now-atLastCheck < quietBytes && now-atLastReturn >= quietBytes {
 			runtime.GC() // a pooled buffer outlives one collection
 			debug.FreeOSMemory()
 			atLastReturn = now
 		}
-		atLastLook = now
+		atLastCheck = now
 		return nil
 	})
 }

@@ -41,7 +41,7 @@ func (d *Daemon) announce(what string, loaded *policy.Policy) {
 }
 
 // publishCaps lets `budget status` work without the policy. A private proxy with
-// no caps leaves those of a shared one standing.
+// no caps does not overwrite those of a shared one.
 func (d *Daemon) publishCaps() error {
 	caps := d.parts.Policy().Caps()
 	if d.opts.Sole != nil && len(caps) == 0 {

@@ -30,7 +30,7 @@ type meter struct {
 	regional        bool
 	usage           prices.Usage
 	helpers         []prices.Usage
-	// final is set once usage is the provider's last word.
+	// final is set once usage is the provider's final count.
 	final      bool
 	failed     bool
 	background bool
@@ -79,7 +79,7 @@ func (m *meter) bill(r *Request) Bill {
 	if !m.final {
 		u = m.estimate(r)
 	}
-	if r.endpoint.purpose == paint {
+	if r.endpoint.purpose == makeImage {
 		u.ImageOutput = take(&u.Output, u.Output)
 	}
 	u.Model, u.Alias = cmp.Or(m.model, r.Model), r.Model
@@ -147,7 +147,7 @@ func (m *meter) readBedrockMetrics(metrics value) {
 	}
 }
 
-// report takes final usage. Servers that do not count send zeros, which are no report.
+// report takes final usage. Servers that do not count send zeros, which are ignored.
 func (m *meter) report(u prices.Usage) {
 	if u.AllInput()+u.AllOutput() > 0 {
 		m.usage, m.final = u, true

@@ -78,7 +78,7 @@ func (k block) renumber(index value) (refused bool) {
 	return k.refusal != ""
 }
 
-// proceed takes a delta or the stop of a block, and returns nil if that block is no call.
+// proceed takes a delta or the stop of a block, and returns nil if that block is not a tool call.
 func (b *blocks) proceed(index, input value, stop bool) rewrite {
 	k, ok := b.byIndex[index.Count()]
 	if !ok {
@@ -95,7 +95,7 @@ func (b *blocks) proceed(index, input value, stop bool) rewrite {
 
 func (b *blocks) endRun() { b.run, b.gathering = nil, false }
 
-// endMessage closes the calls, and puts the stop reason right if none is left.
+// endMessage closes the calls, and corrects the stop reason if all were refused.
 func (b *blocks) endMessage(reason value) rewrite {
 	b.endRun()
 	b.endAll(nil)

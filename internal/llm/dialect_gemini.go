@@ -9,7 +9,7 @@ import (
 
 // gemini is generateContent, on Google AI, on Vertex, and wrapped as
 // {"model", "request"} for a signed-in Gemini CLI. Requests may spell any key
-// in snake case, and give one element where a list is due.
+// in snake case, and give one element where a list is expected.
 type gemini struct{}
 
 func geminiRequest(body value) value {

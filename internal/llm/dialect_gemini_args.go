@@ -51,7 +51,7 @@ func (t *argumentTree) add(piece value) error {
 	} else if piece.Get("nullValue").Raw() != nil {
 		t.literal = "null"
 	}
-	// Only a string goes on, and clients join its pieces whatever willContinue says.
+	// Only a string can be continued, and clients join its pieces whatever willContinue says.
 	t.closed = t.literal != ""
 	return nil
 }

@@ -19,7 +19,7 @@ type geminiCandidate struct {
 	// streaming is a call whose arguments come in pieces, as Vertex can send them.
 	streaming *call
 	arguments argumentTree
-	// signature is a refused call's. The next turn needs it on the first call that stays.
+	// signature is the thoughtSignature of a refused call. The next turn needs it on the first call that stays.
 	signature string
 }
 
@@ -31,7 +31,7 @@ func (r *geminiReader) whole(body value) rewrite {
 func (r *geminiReader) event(_ string, data value) rewrite {
 	if wrapped := data.Get("response"); wrapped.IsObject() {
 		if data.Get("candidates").Exists() {
-			r.err = errors.New("it is both wrapped and not")
+			r.err = errors.New("it has both `response` and `candidates` at the top level")
 		}
 		data = wrapped
 	}
@@ -55,7 +55,7 @@ func (r *geminiReader) event(_ string, data value) rewrite {
 	if r.finished || parts != 1 {
 		r.text = value{}
 	}
-	// Each chunk is a snapshot, and only one from the end is final.
+	// Each chunk is a snapshot, and only one with or after the finish reason is final.
 	if u := geminiUsage(usage); r.finished {
 		r.report(u)
 	} else if usage.Exists() {

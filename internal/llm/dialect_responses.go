@@ -93,7 +93,7 @@ func (responses) removeProviderTools(body value, denied func(string) bool) {
 	}
 }
 
-// keepAlive sends OpenAI's own event only every twelfth beat. Codex needs an
+// keepAlive sends OpenAI's own event only as every twelfth keep-alive. Codex needs an
 // event within five minutes, but some older SDKs fail on this one.
 func (responses) keepAlive(beat int) message {
 	if beat%12 != 0 {

@@ -46,11 +46,11 @@ func (c *outputCall) textEvents(done value) []message {
 	}
 }
 
-// owedOutput answers a refused call. The provider keeps its own copy of a
-// response, and refuses to go on from one whose calls have no output.
+// owedOutput is the tool result that the provider still expects for a refused call. The provider
+// keeps its own copy of a response, and will not continue from one whose calls have no output.
 type owedOutput struct{ callID, item string }
 
-func (r *responsesReader) owe(c *outputCall) {
+func (r *responsesReader) queueToolResult(c *outputCall) {
 	if len(c.id) > maxToolName || slices.ContainsFunc(r.owed, func(o owedOutput) bool { return o.callID == c.id }) {
 		return
 	}
@@ -121,7 +121,7 @@ func answers(input value, callID string) bool {
 
 // detachRefusals is for a history whose ids the provider looks up. It has never
 // seen a refusal's id, and it wants stored reasoning followed by the very item
-// that was refused. So that reasoning goes, with the ids that lean on it.
+// that was refused. So that reasoning is removed, with the ids that depend on it.
 func detachRefusals(input value) {
 	var previous value
 	detached := false

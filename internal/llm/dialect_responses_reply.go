@@ -112,7 +112,7 @@ func (r *responsesReader) readItemEvent(data, item value, index int64, done bool
 		if !done {
 			return nil, true
 		}
-		r.owe(c)
+		r.queueToolResult(c)
 		item.Replace(c.asMessage(true))
 		return c.textEvents(data), false
 	}
@@ -196,7 +196,7 @@ func (r *responsesReader) readSnapshot(response value, last bool) rewrite {
 		if c := r.readItem(item, index, true); c != nil {
 			steps = append(steps, func() {
 				if c.refusal != "" {
-					r.owe(c)
+					r.queueToolResult(c)
 					item.Replace(c.asMessage(true))
 				}
 			})
@@ -213,7 +213,7 @@ func (r *responsesReader) readSnapshot(response value, last bool) rewrite {
 
 func (r *responsesReader) readUsage(response value) {
 	r.identify(value{}, value{}, response.Get("service_tier"))
-	// Here zeros are a report: a warm-up turn uses nothing.
+	// Here zero counts are real: a warm-up turn uses nothing.
 	if usage := response.Get("usage"); usage.Get("input_tokens").Exists() {
 		r.usage, r.final = openAIUsage(usage, "input_tokens", "output_tokens"), true
 	}

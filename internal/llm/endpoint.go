@@ -18,8 +18,8 @@ type Endpoint struct {
 	stream bool
 	// needs is a key that the body of an unmetered call must have, if any.
 	needs string
-	// converses is set where an unmetered call can have the model ask for tools.
-	converses bool
+	// mayCallTools is set where an unmetered call can have the model ask for tools.
+	mayCallTools bool
 }
 
 type purpose int
@@ -27,16 +27,16 @@ type purpose int
 const (
 	generate purpose = iota
 	embed            // input only
-	paint            // makes images
-	invoke           // Bedrock, with the model's own body
-	batch            // Anthropic's, with its requests inline
-	retrieve         // fetches an earlier response
-	socket           // opens the Responses WebSocket
+	makeImage
+	invoke   // Bedrock, with the model's own body
+	batch    // Anthropic's, with its requests inline
+	retrieve // fetches an earlier response
+	socket   // opens the Responses WebSocket
 	unmetered
 )
 
 // Recognize returns the endpoint for a method and a decoded URL path on any
-// host, or nil. The body has the last word: see Parse.
+// host, or nil. The body makes the final decision: see Parse.
 func Recognize(method, urlPath string) *Endpoint {
 	post := strings.EqualFold(method, http.MethodPost)
 	if !post && !strings.EqualFold(method, http.MethodGet) {
@@ -58,7 +58,7 @@ func Recognize(method, urlPath string) *Endpoint {
 		}
 	}
 	if hostedRun.MatchString(p[strings.LastIndexByte(p, '/'):]) && hostedAgents.MatchString(p) {
-		return &Endpoint{purpose: unmetered, converses: true}
+		return &Endpoint{purpose: unmetered, mayCallTools: true}
 	}
 	return nil
 }
@@ -67,7 +67,7 @@ func Recognize(method, urlPath string) *Endpoint {
 func (e *Endpoint) IsSocket() bool { return e != nil && e.purpose == socket }
 
 // isBulk reports responses that are large, and of which only the usage at the end matters.
-func (e *Endpoint) isBulk() bool { return e.purpose == embed || e.purpose == paint }
+func (e *Endpoint) isBulk() bool { return e.purpose == embed || e.purpose == makeImage }
 
 var routes = []struct {
 	suffix string
@@ -80,22 +80,22 @@ var routes = []struct {
 	{"/embeddings", Endpoint{dialect: chat{}, purpose: embed}},
 	{"/messages", Endpoint{dialect: anthropic{}, vendor: anthropicAPI}},
 	{"/messages/batches", Endpoint{dialect: anthropic{}, vendor: anthropicAPI, purpose: batch}},
-	{"/batches", Endpoint{purpose: unmetered, needs: "input_file_id", converses: true}},
+	{"/batches", Endpoint{purpose: unmetered, needs: "input_file_id", mayCallTools: true}},
 	{"/fine_tuning/jobs", Endpoint{purpose: unmetered, needs: "training_file"}},
-	{"/images/generations", Endpoint{dialect: responses{}, purpose: paint}},
+	{"/images/generations", Endpoint{dialect: responses{}, purpose: makeImage}},
 	{"/v1/images/edits", Endpoint{purpose: unmetered}},
 	{"/v1/images/variations", Endpoint{purpose: unmetered}},
 	{"/audio/speech", Endpoint{purpose: unmetered}},
 	{"/audio/transcriptions", Endpoint{purpose: unmetered}},
 	{"/audio/translations", Endpoint{purpose: unmetered}},
 	{"/v1/videos", Endpoint{purpose: unmetered, needs: "prompt"}},
-	{"/realtime/calls", Endpoint{purpose: unmetered, converses: true}},
-	{"/realtime/client_secrets", Endpoint{purpose: unmetered, converses: true}},
-	{"/v1/live/sessions", Endpoint{purpose: unmetered, converses: true}},
-	{"/interactions", Endpoint{vendor: google, purpose: unmetered, needs: "input", converses: true}},
+	{"/realtime/calls", Endpoint{purpose: unmetered, mayCallTools: true}},
+	{"/realtime/client_secrets", Endpoint{purpose: unmetered, mayCallTools: true}},
+	{"/v1/live/sessions", Endpoint{purpose: unmetered, mayCallTools: true}},
+	{"/interactions", Endpoint{vendor: google, purpose: unmetered, needs: "input", mayCallTools: true}},
 	{"/cachedcontents", Endpoint{vendor: google, purpose: unmetered, needs: "model"}},
-	{"/batchpredictionjobs", Endpoint{vendor: google, purpose: unmetered, converses: true}},
-	{"/model-invocation-job", Endpoint{vendor: bedrock, purpose: unmetered, converses: true}},
+	{"/batchpredictionjobs", Endpoint{vendor: google, purpose: unmetered, mayCallTools: true}},
+	{"/model-invocation-job", Endpoint{vendor: bedrock, purpose: unmetered, mayCallTools: true}},
 }
 
 var (
@@ -110,7 +110,7 @@ var googleVerbs = map[string]Endpoint{
 	"batchembedcontents":    {dialect: gemini{}, vendor: google, purpose: embed},
 	"rawpredict":            {dialect: anthropic{}, vendor: anthropicAPI},
 	"streamrawpredict":      {dialect: anthropic{}, vendor: anthropicAPI, stream: true},
-	"batchgeneratecontent":  {vendor: google, purpose: unmetered, converses: true},
+	"batchgeneratecontent":  {vendor: google, purpose: unmetered, mayCallTools: true},
 	"predict":               {vendor: google, purpose: unmetered, needs: "instances"},
 	"predictlongrunning":    {vendor: google, purpose: unmetered},
 }
@@ -157,9 +157,9 @@ func recognizeGet(p string) *Endpoint {
 	case strings.HasSuffix(dir, "/responses/") && strings.HasPrefix(last, "resp_"):
 		return &Endpoint{dialect: responses{}, purpose: retrieve}
 	case p == "/v1/realtime" || strings.HasSuffix(p, "/openai/realtime") || strings.HasSuffix(p, "/openai/v1/realtime"):
-		return &Endpoint{purpose: unmetered, converses: true}
+		return &Endpoint{purpose: unmetered, mayCallTools: true}
 	case strings.Contains(last, "bidigeneratecontent"):
-		return &Endpoint{vendor: google, purpose: unmetered, converses: true}
+		return &Endpoint{vendor: google, purpose: unmetered, mayCallTools: true}
 	}
 	return nil
 }

@@ -25,7 +25,7 @@ const (
 )
 
 // WorstCase returns the most that the call can use, to be priced with Ceiling.
-// It takes each byte of text for a token. Input that the request only points to
+// It counts each byte of text as a token. Input that the request only points to
 // has no bound, and gets an allowance.
 func (r *Request) WorstCase() []prices.Usage {
 	return r.forecast(func(r *Request, in input) []prices.Usage {
@@ -53,7 +53,7 @@ func (r *Request) Estimate() []prices.Usage {
 	})
 }
 
-// DropBody lets the body go once it has been edited, so that a long call does not
+// DropBody frees the body once it has been edited, so that a long call does not
 // hold a large prompt. Only the forecasts and NewReply may follow.
 func (r *Request) DropBody() {
 	r.forecast(func(part *Request, _ input) []prices.Usage {
@@ -92,7 +92,7 @@ func (r *Request) outputUpTo(tokens int64) int64 {
 }
 
 type input struct {
-	text, opaque int64 // bytes of JSON, and of sealed reasoning
+	text, opaque int64 // bytes of JSON, and of encrypted reasoning
 	media        int64 // images, sound and documents given inline
 	references   bool  // files and addresses that the provider fetches
 }

@@ -10,7 +10,7 @@ import (
 	"aa-proxy/internal/wire/sse"
 )
 
-// outlet is the way to the client: an HTTP body or a WebSocket.
+// outlet writes to the client: an HTTP body or a WebSocket.
 type outlet interface {
 	send(p []byte)
 	flush()

@@ -1,6 +1,6 @@
 // Package llm understands LLM APIs on the wire: what a call may cost, what it
 // did cost, and which tools the model asks for. It sees decoded bytes, and
-// knows no policy, store or connection.
+// knows nothing of policy, the store or connections.
 //
 // A call goes through three steps:
 //
@@ -25,7 +25,7 @@ type dialect interface {
 	// removeProviderTools takes out the provider-run tools that denied names.
 	removeProviderTools(body value, denied func(name string) bool)
 	newReader(t *turn) reader
-	// keepAlive returns the event to send on the given beat of a wait, if any.
+	// keepAlive returns the event to send as the nth keep-alive of a wait, if any.
 	keepAlive(beat int) message
 }
 
@@ -39,7 +39,7 @@ type reader interface {
 // event's JSON, and may put other events before it or drop it. It may be nil.
 type rewrite func() (before []message, drop bool)
 
-// message is an event of the proxy's own making.
+// message is an event that the proxy generates.
 type message struct{ name, data string }
 
 // edits is the rewrite that only edits.

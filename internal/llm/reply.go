@@ -58,12 +58,12 @@ func (r *Request) NewReply(client io.Writer, status int, header http.Header, too
 
 // Rewrites reports whether the client may get other bytes than were written, so
 // that Content-Length and Content-Encoding must go. If not, the client may be
-// io.Discard while the encoded body goes its own way.
+// io.Discard while the caller forwards the encoded body itself.
 func (y *Reply) Rewrites() bool { return y.rewrites }
 
 // Write takes the next bytes of the body. After an error nothing more is passed
 // on, but usage is still read. If the error is ErrUnreadable, a stream has been
-// given an error event; a body that is no stream has had at most white space.
+// given an error event; any other body has sent at most white space.
 func (y *Reply) Write(p []byte) (int, error) {
 	if !y.rewrites && y.stopped == nil {
 		_, y.stopped = y.client.Write(p)
@@ -89,7 +89,7 @@ func (y *Reply) read(p []byte) {
 		}
 	}
 	if err := y.framing.split(p, y.emit); err != nil {
-		y.lose(err)
+		y.framingFailed(err)
 		y.tail = &tail{}
 		if whole, ok := y.framing.(*wholeBody); ok {
 			y.tail.add(whole.body)
@@ -129,7 +129,7 @@ func (y *Reply) chooseFraming(p []byte) []byte {
 func (y *Reply) Close() error {
 	if y.framing != nil && y.tail == nil {
 		if err := y.framing.finish(y.emit); err != nil {
-			y.lose(err)
+			y.framingFailed(err)
 		}
 		y.finish()
 	}
@@ -152,8 +152,8 @@ func (y *Reply) Bill() Bill {
 	return y.bill(y.request)
 }
 
-// lose is for bytes that can no longer be cut into frames.
-func (y *Reply) lose(err error) {
+// framingFailed handles bytes that can no longer be cut into frames.
+func (y *Reply) framingFailed(err error) {
 	if y.rewrites {
 		y.stop(err)
 	}

@@ -91,7 +91,7 @@ func (r *Request) readShape(body value) bool {
 		r.dialect = nativeDialect(r.Model, body)
 		r.dialect.readRequest(r, body)
 		return body.IsObject()
-	case paint:
+	case makeImage:
 		r.nameModel(body.Get("model"))
 		r.answers, r.maxOutput = body.Get("n").Count(), worstImage
 		return body.Get("prompt").IsString()
@@ -170,10 +170,10 @@ func (r *Request) Unmetered() bool { return r.endpoint.purpose == unmetered }
 
 // HidesToolCalls reports a call through which a model can ask for tools that no
 // Reply will see: a realtime session, a hosted agent or a batch.
-func (r *Request) HidesToolCalls() bool { return r.endpoint.converses || r.parts != nil }
+func (r *Request) HidesToolCalls() bool { return r.endpoint.mayCallTools || r.parts != nil }
 
 // Spends reports whether the call can cost money. Fetching an earlier response
-// does not, though its Bill may hold what a background response still owed.
+// does not, though its Bill may hold the uncharged cost of a background response.
 func (r *Request) Spends() bool { return r.endpoint.purpose != retrieve }
 
 // AskForUsage makes a streamed Chat call report its usage, where the canonical

@@ -47,7 +47,7 @@ func (e *Endpoint) NewSocket(client func(message []byte) error, unasked func(Bil
 	return &Socket{endpoint: endpoint, client: client, unasked: unasked, lanes: map[string][]*socketCall{}}
 }
 
-// Parse reads a message from the client, and returns nil if it is no LLM call.
+// Parse reads a message from the client, and returns nil if it is not an LLM call.
 func (s *Socket) Parse(message []byte) (*Request, error) {
 	body, err := jsonwalk.Parse(message)
 	if err != nil {
@@ -90,7 +90,7 @@ func (s *Socket) Refusal(message []byte, status int, text string) []byte {
 }
 
 // Start expects the response to r; call it before r is sent. Unless it fails,
-// settle is called exactly once. Steering is settled at once, for nothing.
+// settle is called exactly once. Steering is settled at once, at no cost.
 func (s *Socket) Start(r *Request, tools Tools, settle func(Bill)) error {
 	if !r.body.Get("type").Is("response.create") {
 		settle(Bill{})

@@ -1,5 +1,5 @@
 // Package mcp governs the Model Context Protocol over HTTP, in every version
-// and both transports. It sees decoded bytes, and knows no policy or store.
+// and both transports. It sees decoded bytes, and knows nothing of policy or the store.
 //
 // An Exchange stands in for the ResponseWriter of a request that involves tools:
 //

@@ -64,14 +64,14 @@ func (x *Exchange) WriteHeader(status int) {
 	if succeeded && strings.Contains(strings.ToLower(x.header.Get("Content-Type")), "text/event-stream") {
 		x.events = &sse.Splitter{Limit: maxReply}
 	}
-	owes := slices.ContainsFunc(x.requests, func(r *request) bool { return r.refusal != "" && r.awaitsReply() })
+	hasRefusals := slices.ContainsFunc(x.requests, func(r *request) bool { return r.refusal != "" && r.awaitsReply() })
 	switch {
 	case x.streaming:
 		x.mode = filtering
-	case !succeeded, x.stream != nil, x.requests == nil && x.events == nil, status == http.StatusAccepted && !owes:
+	case !succeeded, x.stream != nil, x.requests == nil && x.events == nil, status == http.StatusAccepted && !hasRefusals:
 		x.mode = passing
 		x.sendHeader(status, "")
-	case x.undecided, x.requests != nil && !x.rules.isSet() && !owes:
+	case x.undecided, x.requests != nil && !x.rules.isSet() && !hasRefusals:
 		x.mode = watching
 		x.header.Del("Content-Length") // The client must not finish before the reply has been read.
 		x.sendHeader(status, "")
@@ -151,7 +151,7 @@ var errTooLarge = unreadable(errors.New("it is over 32 MiB"))
 
 func unreadable(cause error) error { return fmt.Errorf("%w: %w", ErrUnreadable, cause) }
 
-// check answers the open requests if the reply cannot.
+// check answers the open requests with an error if the reply is unreadable.
 func (x *Exchange) check(err error) error {
 	if errors.Is(err, ErrUnreadable) {
 		x.Refuse(err.Error())
@@ -184,7 +184,7 @@ func (x *Exchange) readEvent(e *sse.Event) error {
 	return x.client.write(raw)
 }
 
-// announce takes the address to which a legacy client is to post.
+// announce records the address to which a legacy client is to post.
 func (x *Exchange) announce(reference string) {
 	target, err := x.target.Parse(strings.TrimSpace(reference))
 	if err != nil || x.requests != nil {
@@ -208,7 +208,7 @@ func (x *Exchange) Close() (err error) {
 	defer x.Abort()
 	switch {
 	case x.mode == watching && x.events == nil:
-		_, _ = x.filter(x.whole) // Only for what it notes.
+		_, _ = x.filter(x.whole) // Only to record tasks and repeatable calls.
 	case x.mode == filtering && x.events != nil:
 		err = x.check(x.events.Close(x.readEvent))
 	case x.mode == filtering:

@@ -34,7 +34,7 @@ func (r *request) isCall() bool { return r.method == "tools/call" }
 // awaitsReply is false for notifications and for the client's own replies.
 func (r *request) awaitsReply() bool { return r.id.Exists() && r.method != "" && !r.answered }
 
-// methodOf reads a method as the laxest server would.
+// methodOf reads a method as the most lenient server would.
 func methodOf(message value) string {
 	method, _, _ := strings.Cut(message.Get("method").Str(), "\x00")
 	return strings.ToLower(strings.TrimSpace(method))

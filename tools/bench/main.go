@@ -64,7 +64,7 @@ func run(rounds int, length time.Duration, proxies, only *regexp.Regexp) error {
 	return errors.Join(table.Flush(), err)
 }
 
-// compare takes the proxies in turn in each round, so that a change in the machine's load meets them all.
+// compare takes the proxies in turn in each round, so that a change in the machine's load affects them all.
 func (r *rig) compare(table *tabwriter.Writer, running []contender, load workload, rounds int, length time.Duration) error {
 	var processes []*process
 	for _, c := range running {

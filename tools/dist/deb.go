@@ -17,7 +17,7 @@ Description: egress proxy for AI agents
  Decrypts agents' traffic, enforces a policy on it and records every decision.
 `
 
-// The service is not enabled on install, but a running one follows upgrades and removal.
+// The service is not enabled on install, but a running one restarts on upgrade and stops on removal.
 const (
 	postinst = "#!/bin/sh\nset -e\nif [ -d /run/systemd/system ]; then\n\tsystemctl daemon-reload\n\tsystemctl try-restart aa-proxy.service\nfi\n"
 	prerm    = "#!/bin/sh\nset -e\nif [ \"$1\" = remove ] && [ -d /run/systemd/system ]; then\n\tsystemctl disable --now aa-proxy.service\nfi\n"

@@ -36,7 +36,7 @@ function principalsCard(me, principals, refresh) {
     { name: '', classes: 'actions', cell: (p) => Object.entries(actions).map(([label, act]) => h('button.quiet', { onclick: () => act(p) }, label)) },
   ];
   return card('Principals', h('button.primary', { onclick: () => editPrincipal({ attributes: me.attributes.org && { org: me.attributes.org } }, refresh) }, 'Add principal'),
-    principals.length ? table(columns, principals) : empty('No principals yet', 'Give each reviewer a token of their own, so that the record says who did what.'));
+    principals.length ? table(columns, principals) : empty('No principals yet', 'Give each reviewer a token of their own, so that the audit trail shows who did what.'));
 }
 
 function settingsCard(me, settings, principals, refresh) {

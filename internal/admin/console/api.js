@@ -1,4 +1,4 @@
-// The token stays in this tab and travels as a header. With no cookie, another site has nothing to ride on.
+// The token stays in this tab and travels as a header. With no cookie, cross-site requests carry no credentials.
 export const session = sessionStorage;
 
 export function signOut() {

@@ -7,7 +7,7 @@ import { badge, empty, field, fill, h, icon, iconButton } from './dom.js';
 import { sentence } from './format.js';
 import { spendView } from './spend.js';
 
-// A view gets {me, query, signal, refresh} and returns its content. The signal ends when it is left.
+// A view gets {me, query, signal, refresh} and returns its content. The signal aborts when the user leaves the view.
 const views = { decisions: decisionsView, approvals: approvalsView, spend: spendView, agents: agentsView, access: accessView };
 
 const brand = () => h('div.brand', h('img', { src: 'static/logo.svg', alt: '', width: 26, height: 26 }), 'aa-proxy');
@@ -32,7 +32,7 @@ function showSignIn(message) {
     }
   };
   fill(document.body, h('form.card.stack.sign-in', { onsubmit }, brand(),
-    h('div', h('h1', 'Sign in'), h('p.muted', 'See what your agents did, and answer what waits.')),
+    h('div', h('h1', 'Sign in'), h('p.muted', 'See what your agents did, and answer pending approvals.')),
     field('Token', token), problem, h('button.primary', 'Sign in'),
     h('p.muted', 'Use a principal’s token, or the admin token from the state folder. By default:'), h('pre', 'cat ~/.local/state/aa-proxy/admin-token')));
   token.focus();

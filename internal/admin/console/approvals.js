@@ -11,7 +11,7 @@ async function readInbox() {
   inbox.dispatchEvent(new Event('read'));
 }
 
-// watchInbox asks often only while someone looks at the inbox, since each read may be logged.
+// watchInbox polls often only while someone looks at the inbox, since each read may be logged.
 export async function watchInbox(onRead) {
   inbox.addEventListener('read', () => onRead(pending));
   for (let tick = 0; ; tick++) {
@@ -34,7 +34,7 @@ function approvalCard(a, mayAct) {
       facts({ 'Held by': [h('code', a.rule), ' ', h('span.muted', `in ${a.policy}`)], Team: placeOf(a), Request: a.host && h('code', `${a.method} ${a.host}${a.path}`) })),
     h('footer', mayAct && a.may_decide
       ? [reason, h('button.danger', { onclick: answer('reject') }, 'Reject'), h('button.primary', { onclick: answer('approve') }, 'Approve')]
-      : h('span.muted', `Answering takes the role ${a.escalated ? a.escalation_role : 'team-admin or org-admin'}.`)));
+      : h('span.muted', `Answering needs the role ${a.escalated ? a.escalation_role : 'team-admin or org-admin'}.`)));
 }
 
 const states = { approved: ['Approved', 'good'], rejected: ['Rejected', 'bad'], timed_out: ['Timed out'] };
@@ -78,5 +78,5 @@ export async function approvalsView({ signal }) {
   inbox.addEventListener('read', show, { signal });
   const timer = setInterval(() => (signal.aborted ? clearInterval(timer) : showClocks()), 1000);
   await showAnswered();
-  return [heading('Approvals', 'Tool calls that wait for a person. A grant lets one call through.'), list, nothing, answered];
+  return [heading('Approvals', 'Tool calls that wait for a person. An approval lets one call through.'), list, nothing, answered];
 }

@@ -105,7 +105,7 @@ export async function decisionsView({ query, signal }) {
 
   await load();
   return [
-    heading('Decisions', 'What your agents asked for, and what the proxy made of it.',
+    heading('Decisions', 'What your agents asked for, and what the proxy decided.',
       live, select('Period', periods, filter.since, (since) => change({ since })), h('button', { onclick: reporting(() => download(filter)) }, 'Export CSV')),
     tiles,
     h('section.card', h('header', filterBar(filter, change)), events, nothing, pager),

@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// Run calls work at once and then at each interval, until ctx ends. It tells
-// onError of the first failure of each run of failures, so an outage is one log line.
+// Run calls work at once and then at each interval, until ctx ends. Of
+// consecutive failures, only the first goes to onError, so an outage is one log line.
 func Run(ctx context.Context, interval time.Duration, onError func(error), work func(context.Context) error) {
 	ticker := time.NewTicker(interval)
 	defer ticker.Stop()

@@ -10,7 +10,7 @@ import (
 	"unicode/utf8"
 )
 
-// hidden covers what moves the cursor, reorders a line or cannot be seen.
+// hidden reports whether r moves the cursor, reorders a line or is invisible.
 func hidden(r rune) bool { return !unicode.IsGraphic(r) || r == utf8.RuneError }
 
 // Line returns text for one line of a terminal, with every control, format and

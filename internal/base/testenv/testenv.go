@@ -11,7 +11,7 @@ import (
 	"testing"
 )
 
-// Missing skips the test for want of something, or fails it in CI, where
+// Missing skips the test because something is missing, or fails it in CI, where
 // .ci/run has installed everything.
 func Missing(t testing.TB, what string) {
 	t.Helper()

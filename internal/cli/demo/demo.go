@@ -30,7 +30,7 @@ func scenes() []scene {
 	return []scene{
 		{"An ordinary call passes unchanged, and is metered", chatURL, "Say hello."},
 		{"A credential in a prompt is redacted", chatURL, "Push with " + madeUpToken + " please."},
-		{"A host that is not allowed never hears of the request", "https://paste.example/upload", "Here are my notes."},
+		{"A host that is not allowed never receives the request", "https://paste.example/upload", "Here are my notes."},
 		{"The model asks for a shell, and the agent never sees the call", chatURL, "Free some disk space."},
 		{"A costly call uses up the day's budget", chatURL, "Read every file."},
 		{"The next one is refused", chatURL, "Say hello again."},
@@ -44,7 +44,7 @@ func Run(ctx context.Context, out io.Writer) error {
 		return err
 	}
 	defer os.RemoveAll(dir)
-	s, err := setStage(ctx, dir)
+	s, err := startStage(ctx, dir)
 	if err != nil {
 		return err
 	}
@@ -58,7 +58,7 @@ func Run(ctx context.Context, out io.Writer) error {
 			break
 		}
 	}
-	if err = errors.Join(err, s.strike(ctx)); err != nil {
+	if err = errors.Join(err, s.stop(ctx)); err != nil {
 		return err
 	}
 	fmt.Fprint(out, "\nThe audit trail:\n\n")

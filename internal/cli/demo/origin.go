@@ -8,7 +8,7 @@ import (
 	"sync"
 )
 
-// origin plays OpenAI, and notes what reaches it.
+// origin is a fake OpenAI server that records what reaches it.
 type origin struct {
 	mu   sync.Mutex
 	last string

@@ -25,7 +25,7 @@ import (
 //go:embed policy.yaml
 var policyText string
 
-// A stage is a real proxy, with an agent before it and an origin behind it, all on loopback.
+// A stage is a real proxy, between a scripted agent and a fake origin, all on loopback.
 type stage struct {
 	agent  *http.Client
 	origin *origin
@@ -33,7 +33,7 @@ type stage struct {
 	proxy  *daemon.Daemon
 }
 
-func setStage(ctx context.Context, dir string) (*stage, error) {
+func startStage(ctx context.Context, dir string) (*stage, error) {
 	ca, err := certs.LoadOrCreate(dir)
 	if err != nil {
 		return nil, err
@@ -77,11 +77,11 @@ func (s *stage) startOrigin(ca *certs.Authority) (egress.Route, error) {
 		return egress.Route{}, err
 	}
 	s.server = &http.Server{Handler: s.origin, ReadHeaderTimeout: time.Minute}
-	go func() { _ = s.server.Serve(listener) }() // ends with strike
+	go func() { _ = s.server.Serve(listener) }() // ends with stop
 	return egress.ParseRoute("*=" + listener.Addr().String())
 }
 
-func (s *stage) strike(ctx context.Context) error {
+func (s *stage) stop(ctx context.Context) error {
 	s.agent.CloseIdleConnections()
 	defer s.server.Close()
 	return s.proxy.Stop(ctx)

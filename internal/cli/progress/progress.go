@@ -43,7 +43,7 @@ func (m *Meter) Done() {
 	}
 }
 
-// IsTerminal reports whether a person is likely to be reading out.
+// IsTerminal reports whether out is a terminal.
 func IsTerminal(out io.Writer) bool {
 	file, ok := out.(*os.File)
 	return ok && term.IsTerminal(int(file.Fd()))

@@ -56,7 +56,7 @@ func newProcess(cmd *exec.Cmd, environ []string) *Process {
 	cmd.Env, cmd.Stdin, cmd.Stdout, cmd.Stderr = environ, os.Stdin, os.Stdout, os.Stderr
 	p := &Process{cmd: cmd, signals: make(chan os.Signal, 8), inForeground: inForeground()}
 	for _, s := range forwarded {
-		if !signal.Ignored(s) { // under nohup, the command is to inherit that
+		if !signal.Ignored(s) { // under nohup, the command must inherit the ignored signal
 			signal.Notify(p.signals, s)
 		}
 	}
@@ -65,7 +65,7 @@ func newProcess(cmd *exec.Cmd, environ []string) *Process {
 
 // An Exit is how a command ended.
 type Exit struct {
-	// Code is 128 and the signal's number if one killed it.
+	// Code is 128 plus the signal's number if a signal killed it.
 	Code       int
 	onTerminal bool
 }
@@ -78,7 +78,7 @@ func (p *Process) Wait() Exit {
 	}
 	exited := make(chan struct{})
 	go func() {
-		_ = p.cmd.Wait() // the status says it all
+		_ = p.cmd.Wait() // ProcessState has the result
 		close(exited)
 	}()
 	for {

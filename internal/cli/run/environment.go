@@ -25,7 +25,7 @@ func Vars(proxy *url.URL, trust Trust) []Var {
 	set(trust.Bundle, "SSL_CERT_FILE", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "GIT_SSL_CAINFO", "PIP_CERT", "CARGO_HTTP_CAINFO", "AWS_CA_BUNDLE",
 		"DENO_CERT", "CODEX_CA_CERTIFICATE", "NODE_EXTRA_CA_CERTS", "npm_config_cafile", "GRPC_DEFAULT_SSL_ROOTS_FILE_PATH", "HTTPLIB2_CA_CERTS", "NIX_SSL_CERT_FILE", "CLOUDSDK_CORE_CUSTOM_CA_CERTS_FILE")
 	set("1", "UV_NATIVE_TLS", "NODE_USE_ENV_PROXY")
-	// Else git first tries without its token, and each try is recorded as a block.
+	// Otherwise git first tries without its token, and each try is recorded as a block.
 	set("basic", "GIT_HTTP_PROXY_AUTHMETHOD")
 	set(javaOptions(proxy, trust), "JAVA_TOOL_OPTIONS")
 	return vars
@@ -56,7 +56,7 @@ func Apply(environ []string, vars []Var) []string {
 // A Shell is a syntax for setting variables.
 type Shell string
 
-// The syntaxes. Docker is that of --env-file, which knows no quoting.
+// The syntaxes. Docker is that of --env-file, which has no quoting.
 const (
 	POSIX      Shell = "sh"
 	Fish       Shell = "fish"

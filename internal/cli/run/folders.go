@@ -8,7 +8,7 @@ import (
 )
 
 // FoldersToHide returns what must be hidden to keep a file secret even after it
-// is replaced: a mount on the file itself would go with the old one.
+// is replaced: a mount on the file itself would vanish with the old file.
 func FoldersToHide(file string) ([]string, error) {
 	named, err := filepath.Abs(file)
 	if err != nil {

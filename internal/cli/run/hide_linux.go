@@ -11,9 +11,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const inert = unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOEXEC
+const restricted = unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOEXEC
 
-// hide covers the paths, and /proc too: there the command could read the proxy's environment.
+// hide mounts over the paths, and over /proc, where the command could read the proxy's environment.
 func hide(paths []string) error {
 	workDir, err := os.Getwd()
 	if err != nil {
@@ -22,16 +22,16 @@ func hide(paths []string) error {
 	if err := unix.Mount("", "/", "", unix.MS_REC|unix.MS_SLAVE, ""); err != nil {
 		return fmt.Errorf("mount namespace: %w", err)
 	}
-	if err := unix.Mount("proc", "/proc", "proc", inert, ""); err != nil {
+	if err := unix.Mount("proc", "/proc", "proc", restricted, ""); err != nil {
 		return fmt.Errorf("mounting /proc: %w", err)
 	}
 	for _, path := range paths {
 		info, err := os.Stat(path)
 		switch {
 		case errors.Is(err, fs.ErrNotExist), errors.Is(err, fs.ErrPermission), errors.Is(err, unix.ENOTDIR):
-			continue // nor can the command reach it
+			continue // the command cannot reach it either
 		case err == nil && info.IsDir():
-			err = unix.Mount("tmpfs", path, "tmpfs", inert|unix.MS_RDONLY, "mode=0555")
+			err = unix.Mount("tmpfs", path, "tmpfs", restricted|unix.MS_RDONLY, "mode=0555")
 		case err == nil:
 			err = unix.Mount(os.DevNull, path, "", unix.MS_BIND, "")
 		}

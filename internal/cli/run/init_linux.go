@@ -43,7 +43,7 @@ func ActAsInit() {
 		fmt.Fprintln(os.Stderr, "aa-proxy:", err)
 		os.Exit(startError(err).Code)
 	}
-	// Signals that are meant for the command come by the control line. Process 1 gets no others.
+	// Signals that are meant for the command come over the control socket. Process 1 ignores the rest.
 	signal.Stop(command.signals)
 	signal.Ignore(forwarded...)
 	go func() {
@@ -55,7 +55,7 @@ func ActAsInit() {
 			command.signal(syscall.Signal(number))
 		}
 	}()
-	for { // orphans are ours to reap too
+	for { // process 1 must also reap orphans
 		var status syscall.WaitStatus
 		if pid, _ := syscall.Wait4(-1, &status, 0, nil); pid == command.cmd.Process.Pid {
 			os.Exit(exitCode(status))

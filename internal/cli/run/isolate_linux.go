@@ -48,7 +48,7 @@ func StartIsolated(argv, environ, hidden []string, port int) (*Process, net.List
 	_ = theirs.Close()
 	var listener net.Listener
 	if err == nil {
-		if listener, err = instruct(control, plan{argv, append(sockets, hidden...), port}); err != nil {
+		if listener, err = sendPlan(control, plan{argv, append(sockets, hidden...), port}); err != nil {
 			_ = p.cmd.Process.Kill()
 			_ = p.cmd.Wait()
 		}
@@ -61,8 +61,8 @@ func StartIsolated(argv, environ, hidden []string, port int) (*Process, net.List
 	return p, listener, nil
 }
 
-// controlPair returns the two ends of the line to init. When this process dies,
-// however it does, init reads the end of the line and takes the sandbox down.
+// controlPair returns the two ends of the control socket to init. When this process dies,
+// however it does, init reads EOF and takes the sandbox down.
 func controlPair() (*net.UnixConn, *os.File, error) {
 	fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
@@ -78,8 +78,8 @@ func controlPair() (*net.UnixConn, *os.File, error) {
 	return conn.(*net.UnixConn), os.NewFile(uintptr(fds[1]), "control"), nil
 }
 
-// instruct sends the plan. Init answers with the listener, or with what went wrong.
-func instruct(control *net.UnixConn, p plan) (net.Listener, error) {
+// sendPlan sends the plan. Init answers with the listener, or with what went wrong.
+func sendPlan(control *net.UnixConn, p plan) (net.Listener, error) {
 	if err := gob.NewEncoder(control).Encode(p); err != nil {
 		return nil, err
 	}

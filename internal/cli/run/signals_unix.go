@@ -12,7 +12,7 @@ import (
 
 var forwarded = []os.Signal{unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGHUP, unix.SIGUSR1, unix.SIGUSR2}
 
-// sentByTerminal reports whether the command has had the signal already, as one of
+// sentByTerminal reports whether the command already got the signal, as a member of
 // the terminal's foreground group. Many agents take a second Ctrl-C to mean quit.
 // Go does not tell who sent a signal, so one sent by a program meanwhile is lost.
 func sentByTerminal(s os.Signal) bool {
@@ -26,7 +26,8 @@ func inForeground() bool {
 	return err == nil && foreground == own
 }
 
-// takeTerminalBack does what a shell in a PID namespace cannot do as it exits.
+// takeTerminalBack makes this process group the foreground one again. An exiting shell
+// normally does that, but cannot from inside a PID namespace.
 func takeTerminalBack() {
 	if own, err := unix.Getpgid(0); err == nil && !inForeground() {
 		signal.Ignore(unix.SIGTTOU)
@@ -34,8 +35,8 @@ func takeTerminalBack() {
 	}
 }
 
-// Reraise has this process die of Ctrl-C if the command did. A shell stops its
-// loop for that, and not for an exit code.
+// Reraise kills this process with SIGINT if Ctrl-C killed the command. A shell breaks
+// out of a loop for the signal, but not for an exit code.
 func (e Exit) Reraise() {
 	if e.onTerminal && e.Code == 128+int(unix.SIGINT) {
 		signal.Reset(unix.SIGINT)

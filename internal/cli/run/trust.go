@@ -25,7 +25,7 @@ var systemBundles = []string{
 
 // Trust names the files that make a client trust the proxy.
 type Trust struct {
-	// Bundle holds the system's roots too, which hosts that are passed through still need.
+	// Bundle holds the system's roots too, which --passthrough hosts still need.
 	Bundle string
 	// JavaStore holds the same, as PKCS #12 with no password.
 	JavaStore string
@@ -63,7 +63,7 @@ func WriteTrust(dir string, caPEM []byte) (Trust, error) {
 	return trust, nil
 }
 
-// systemRoots passes over our own bundle, which would keep a replaced CA trusted.
+// systemRoots skips our own bundle, which would keep a replaced CA trusted.
 func systemRoots(ownBundle string) []byte {
 	for _, path := range append([]string{os.Getenv("SSL_CERT_FILE")}, systemBundles...) {
 		if roots, err := os.ReadFile(path); err == nil && path != ownBundle {

@@ -70,7 +70,7 @@ func (w *walker) patch(delta, base stored) error {
 	return w.publish(result)
 }
 
-// follow carries out one instruction, which may make at most left bytes, and returns how many it stands for.
+// follow carries out one instruction, which may make at most left bytes, and returns how many it describes.
 func (w *walker) follow(instructions *bufio.Reader, base stored, out *bufio.Writer, left int64) (int64, error) {
 	op, err := instructions.ReadByte()
 	from, n := io.Reader(instructions), int64(op)

@@ -98,7 +98,7 @@ func Walk(body io.Reader, store Store, limit int64, visit func(Object) error) er
 
 func corrupt(why string) error { return fmt.Errorf("%w: %s", ErrCorrupt, why) }
 
-// readPreamble passes the commands, and returns the number of objects, or -1 if no pack follows.
+// readPreamble skips the commands, and returns the number of objects, or -1 if no pack follows.
 func (w *walker) readPreamble() (int64, error) {
 	for {
 		head := w.buffer[:4]
@@ -202,7 +202,7 @@ func (w *walker) content(s stored) *io.SectionReader {
 	return io.NewSectionReader(w.store, s.start, s.size)
 }
 
-// publish indexes a whole object and hands it over.
+// publish indexes a complete object and passes it to visit.
 func (w *walker) publish(s stored) error {
 	if s.withoutABase {
 		w.byOffset[s.packOffset] = s

@@ -15,7 +15,7 @@ import (
 	"aa-proxy/internal/wire/codec"
 )
 
-// An Echo takes real keys out of replies. A mask is as long as what it
+// An Echo masks the real keys that a host echoes in its replies. A mask is as long as what it
 // covers, so lengths and binary framing stay right. A nil Echo does nothing.
 type Echo struct{ spellings []spelling }
 
@@ -58,7 +58,7 @@ func newEcho(keys []string) *Echo {
 			}
 		}
 	}
-	// One key may hold another.
+	// Longest first, since one key may contain another.
 	slices.SortStableFunc(e.spellings, func(a, b spelling) int { return len(b.text) - len(a.text) })
 	return e
 }
@@ -114,7 +114,7 @@ func (e *Echo) Response(response *http.Response) error {
 	return nil
 }
 
-// undecided returns the length of the longest end of data that could be the start of a key.
+// undecided returns the length of the longest suffix of data that could be the start of a key.
 func (e *Echo) undecided(data []byte) (longest int) {
 	for _, s := range e.spellings {
 		tail := data[max(len(data)-len(s.text)+1, 0):]
@@ -169,5 +169,5 @@ func (r *echoReader) fill() {
 	}
 }
 
-// Close may be called during a Read, to end it, so it leaves the decoder to the collector.
+// Close may be called during a Read, to end it, so it leaves the decoder to the garbage collector.
 func (r *echoReader) Close() error { return r.body.Close() }

@@ -63,7 +63,7 @@ func (in *Injector) Swap(r *http.Request, call Call) (used []string, err error) 
 		swap(r, b.Placeholder, &key)
 		used = append(used, b.Name)
 	}
-	// An echo of the key must be readable to be taken out.
+	// Ask for an uncompressed reply, so that an echoed key can be masked.
 	if r.Header["Accept-Encoding"] != nil {
 		r.Header.Set("Accept-Encoding", "identity")
 	}
@@ -101,7 +101,7 @@ func swap(r *http.Request, placeholder string, key *string) (found bool) {
 }
 
 var (
-	// keyParameter is narrower than secrets.IsAuthParameter, which takes in pageToken and sort_key too.
+	// keyParameter is narrower than secrets.IsAuthParameter, which matches pageToken and sort_key too.
 	keyParameter = regexp.MustCompile(`(?i)^(?:\$?(?:(?:x[-_])?api|subscription)?[-_]?key|(?:access|private|oauth|auth|bearer|api|job)?[-_]?token|auth|authorization|client_secret|password)$`)
 	notAKey      = regexp.MustCompile(`^Cookie$|^Proxy-|Page-|Continuation|Csrf|Xsrf|Cache-Key$|Partition`)
 	keyProtocol  = regexp.MustCompile(`(?i)key|token|bearer|auth`)

@@ -31,7 +31,7 @@ func (s section) format() secrets.Format {
 	case format == secrets.Text && strings.HasSuffix(s.mediaType, "json") && mayStartJSON(head):
 		return secrets.JSON
 	case format == secrets.Text && s.mediaType == "application/x-www-form-urlencoded" && !bytes.ContainsAny(bytes.TrimSpace(head), " \n\x00"):
-		return secrets.Form // curl gives this type to anything, so the bytes have a say
+		return secrets.Form // curl gives this type to anything, so check the bytes too
 	}
 	return format
 }
@@ -99,7 +99,7 @@ func (q *Request) walkBody(w io.Writer, body *spool.Buffer) error {
 const (
 	// scanAtOnce is the largest section that is scanned in one piece. It bounds the matches in memory.
 	scanAtOnce = 1 << 20
-	// scanUnqueued is the largest that is scanned without waiting for a turn.
+	// scanUnqueued is the largest that is scanned without waiting on a semaphore.
 	scanUnqueued = 64 << 10
 )
 
@@ -137,7 +137,7 @@ func (q *Request) scanWhole(w io.Writer, s section) error {
 	return blame(ErrUnavailable, err)
 }
 
-// judgeIn returns the test of whether a match in a section is a finding.
+// judgeIn returns a function that reports whether a match in a section is a finding.
 func (q *Request) judgeIn(s section, record bool) func(secrets.Match) bool {
 	head := s.sample(0, peekLen)
 	if secrets.IsMedia(head) {

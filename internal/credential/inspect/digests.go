@@ -17,14 +17,14 @@ import (
 var (
 	digestHeaders = []string{"Content-Md5", "Digest", "Content-Digest", "Repr-Digest"}
 	digestHashes  = map[string]func() hash.Hash{"md5": md5.New, "sha": sha1.New, "sha-256": sha256.New, "sha-512": sha512.New}
-	// foreignChecksums start the names of headers that tie a body to its bytes or its length in a vendor's own way.
+	// foreignChecksums are name prefixes of headers that give a body's checksum or length in a vendor's own way.
 	foreignChecksums = []string{
 		"Content-Range", "Upload-Offset", "X-Amz-Checksum-", "X-Amz-Content-Sha256", "X-Amz-Decoded-Content-Length",
 		"X-Goog-Hash", "X-Goog-Upload-Offset", "X-Ms-Content-", "X-Checksum", "X-Bz-Content-",
 	}
 )
 
-// hasForeignChecksum reports whether the server will check the body in a way that redigest cannot follow.
+// hasForeignChecksum reports whether the server will check the body in a way that redigest cannot recompute.
 func (q *Request) hasForeignChecksum() bool {
 	for name := range q.in.Header {
 		for _, prefix := range foreignChecksums {
@@ -59,7 +59,7 @@ func digestAlgorithms(header http.Header, name string) (algorithms []string) {
 	return algorithms
 }
 
-// redigest returns the request's digest headers as they are for another body.
+// redigest recomputes the request's digest headers for a new body.
 func redigest(header http.Header, body *spool.Buffer) (http.Header, error) {
 	digests := http.Header{}
 	for _, name := range digestHeaders {

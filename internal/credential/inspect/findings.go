@@ -7,7 +7,7 @@ import (
 	"aa-proxy/internal/credential/secrets"
 )
 
-// A Finding is a credential that is not on its way home. No field holds a secret.
+// A Finding is a credential anywhere but where it authenticates to its own service (its "home"). No field holds a secret.
 type Finding struct {
 	Kind string
 	// Location is host, method, path, query:NAME, header:NAME, trailer:NAME, body or message.
@@ -50,7 +50,7 @@ type examiner struct {
 // A place is where a match lies.
 type place struct {
 	part, name string
-	// authenticates says that the match could be going home.
+	// authenticates says that this is an authentication position, such as an Authorization header.
 	authenticates bool
 	// fixed says why what is here cannot be rewritten.
 	fixed string

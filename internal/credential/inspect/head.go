@@ -68,8 +68,8 @@ func (q *Request) inspectQuery() {
 	}
 }
 
-// signs reports whether a match is what says who signed a URL or an upload form. That is
-// mostly a download service and not the agent, and it may be on any host.
+// signs reports whether a match identifies the signer of a URL or an upload form. The signer is
+// usually a download service and not the agent, so any host is allowed.
 func (q *Request) signs(m secrets.Match, field string) bool {
 	signer := m.Kind == "AwsAccessKey" || m.Kind == "AwsSessionToken" || m.Kind == "AlibabaAccessKey" || m.Kind == "TencentSecretId"
 	return secrets.IsSignatureParameter(field) && (signer || m.Generic()) && q.to.Private()

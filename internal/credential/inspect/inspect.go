@@ -1,5 +1,5 @@
 // Package inspect finds the credentials in a request and makes the request that goes upstream,
-// untouched or redacted. It knows where a credential authenticates, and no policy.
+// untouched or redacted. It knows where a credential authenticates, but nothing of policy.
 package inspect
 
 import (
@@ -31,8 +31,8 @@ const (
 var (
 	ErrTooLarge    = errors.New("request body is too large")            // 413
 	ErrUnreadable  = errors.New("request body cannot be inspected")     // unknown or corrupt encoding
-	ErrIncomplete  = errors.New("request body did not arrive whole")    // the client's doing
-	ErrUnavailable = errors.New("request body cannot be held just now") // ours: no disk or no memory
+	ErrIncomplete  = errors.New("request body did not arrive whole")    // the client's fault
+	ErrUnavailable = errors.New("request body cannot be held just now") // the proxy's: no disk or no memory
 )
 
 // Limits configure an Inspector. Zero values mean the defaults.
@@ -46,7 +46,7 @@ type Limits struct {
 type Inspector struct {
 	maxBody int64
 	pool    *spool.Pool
-	// These bound the jobs that need megabytes of working memory, apart so that a prompt
+	// These bound the jobs that need megabytes of working memory. They are separate so that a prompt
 	// does not queue behind an upload. No holder waits for a client.
 	quickJobs, slowJobs, pushes, messages *semaphore.Weighted
 	// parsed bounds the large bodies and messages that are in memory for a parser.
@@ -74,7 +74,7 @@ func (in *Inspector) Quota() *quota.Quota { return in.parsed }
 // Outgoing returns may be read at any time: after Close, reads fail.
 type Request struct {
 	Result
-	// KeyInBody says that the body holds a credential on its way home, such as a refresh token.
+	// KeyInBody says that the body holds a credential that authenticates to its own service, such as a refresh token.
 	KeyInBody bool
 
 	examiner

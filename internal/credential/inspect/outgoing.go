@@ -65,7 +65,7 @@ func (q *Request) Replace(decoded []byte) error {
 	return q.send(redacted)
 }
 
-// send encodes a new body as the client encoded its own, and puts its digests right.
+// send encodes a new body as the client encoded its own, and recomputes its digests.
 func (q *Request) send(decoded *spool.Buffer) error {
 	encoded := decoded
 	if !codec.IsIdentity(q.contentEncoding()) {

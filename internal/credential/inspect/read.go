@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// A body that passes bombSize at over bombRatio bytes for each that was sent is not decoded further.
+	// Decoding stops once a body is past bombSize and has expanded over bombRatio times.
 	bombSize, bombRatio = MaxParsed, 500
 	peekLen             = 4 << 10
 )
@@ -24,7 +24,7 @@ func tooLarge(limit int64) error {
 	return fmt.Errorf("%w: the limit is %d bytes (--max-body)", ErrTooLarge, limit)
 }
 
-// blame keeps an error that is already one of ours, and puts any other down to cause.
+// blame wraps err in cause, unless it already wraps one of this package's errors.
 func blame(cause, err error) error {
 	switch {
 	case err == nil, errors.Is(err, ErrTooLarge), errors.Is(err, ErrUnavailable), errors.Is(err, ErrIncomplete):
@@ -86,7 +86,7 @@ func (q *Request) readBody() error {
 	})
 }
 
-// work runs a job on size bytes when its turn comes.
+// work runs a job on size bytes once a semaphore admits it.
 func (q *Request) work(size int64, job func() error) error {
 	const largestQuickJob = 4 << 20
 	if size <= largestQuickJob {

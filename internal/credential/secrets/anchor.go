@@ -7,11 +7,13 @@ import (
 	"unicode/utf8"
 )
 
+// An anchor is a short byte sequence that every match of a rule contains, so the rule runs only near one.
+// A gram is its rarest few bytes.
 const (
 	gramLen         = 4  // bytes that a filter compares
 	maxAnchorLen    = 24 // bytes that are compared before a rule runs
 	maxAlternatives = 16
-	rareEnough      = 1e-3 // hits a byte
+	rareEnough      = 1e-3 // hits per byte of text
 	unbounded       = 1 << 30
 )
 
@@ -174,7 +176,7 @@ func (d *deriver) walkRune(r rune, flags syntax.Flags) {
 	}
 }
 
-// walkRepeat uses the fewest repeats twice: they follow what came before, and precede what comes after.
+// walkRepeat uses the minimum number of repeats twice: they follow what came before, and precede what comes after.
 func (d *deriver) walkRepeat(re *syntax.Regexp) {
 	fewest := min(re.Min, maxAnchorLen)
 	if re.Op == syntax.OpPlus {

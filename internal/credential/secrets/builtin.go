@@ -50,10 +50,10 @@ type format struct {
 	traits        traits
 }
 
-// distinctPrefix is the length of a literal prefix that random base64 does not hit upon.
+// distinctPrefix is the length of a literal prefix that random base64 is unlikely to contain.
 const distinctPrefix = 6
 
-// wordStart takes in a terminal's color code, and a protobuf length that happens to be a letter.
+// wordStart also accepts a terminal's color code, and a protobuf length that happens to be a letter.
 const (
 	wordStart   = `(?:^|[^A-Za-z0-9]|\x1b\[[0-9;]*[mK]|[\x00-\x1f][A-Z0-9])`
 	maxColorLen = 24

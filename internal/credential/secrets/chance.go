@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	maxStrayBytes = 24 // that are not text, in what still counts as text
-	minBlob       = 64 // characters of base64 beside a match, for it to be a part of them
+	maxStrayBytes = 24 // how many non-text bytes may be in what still counts as text
+	minBlob       = 64 // how much base64 must be next to a match for it to count as part of a blob
 	blobReach     = 512
 	noiseReach    = 32
 )

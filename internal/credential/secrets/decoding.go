@@ -5,7 +5,7 @@ import (
 	"sort"
 )
 
-// A decoding is text with its escapes undone, and the way back to the offsets it came from.
+// A decoding is text with its escapes undone, and a map back to the original offsets.
 type decoding struct {
 	text   []byte
 	shifts []shift
@@ -13,7 +13,7 @@ type decoding struct {
 	retrace func() []shift
 }
 
-// A shift says that decoded text from one offset on comes from another.
+// A shift pairs an offset in the decoded text with the offset in the source that it came from.
 type shift struct{ decoded, source int }
 
 // decodeLazily returns what undo makes of text, in which each escape starts with the given byte.

@@ -12,7 +12,7 @@ import (
 const (
 	maxEscapeLen   = len(`\u0000`)
 	maxBackslashes = 32  // more in a row than any nesting makes
-	escapeReach    = 256 // bytes round a telling escape that are decoded with it
+	escapeReach    = 256 // bytes around an escape that may hide an anchor, which are decoded with it
 )
 
 var shortEscapes = [256]byte{'"': '"', '\\': '\\', '/': '/', 'b': '\b', 'f': '\f', 'n': '\n', 'r': '\r', 't': '\t'}

@@ -5,7 +5,7 @@ import (
 	"unicode/utf8"
 )
 
-// extent returns the bytes that a match can hold, and the most of them.
+// extent returns the set of bytes that a match can hold, and its greatest length.
 func extent(re *syntax.Regexp) (alphabet byteSet, longest int) {
 	for _, sub := range re.Sub {
 		set, n := extent(sub)
@@ -41,7 +41,7 @@ func extent(re *syntax.Regexp) (alphabet byteSet, longest int) {
 	return alphabet, longest
 }
 
-// A stretch is so many bytes in a row from one set.
+// A stretch is a run of length bytes, all from one set.
 type stretch struct {
 	set    byteSet
 	length int

@@ -24,11 +24,11 @@ func (n *nibbles) buckets(b byte) byte { return n.low[b&15] & n.high[b>>4] }
 
 // A filter finds a few anchors, and token bytes, in one pass.
 type filter struct {
-	// The assembly relies on the place of these two.
+	// The assembly relies on the offsets of these two fields.
 	gram  [gramLen]nibbles
 	token nibbles
 
-	byByte  [gramLen][256]byte // gram, spelled out
+	byByte  [gramLen][256]byte // gram as plain lookup tables
 	anchors [buckets][]anchor
 }
 
@@ -118,7 +118,7 @@ func (f *filter) describe(text []byte, out []masks) []masks {
 	return out[:1]
 }
 
-// classifyPortable is the twin of the assembly. text holds gramLen-1 bytes more than out describes.
+// classifyPortable does in Go what the assembly does. text holds gramLen-1 bytes more than out describes.
 func (f *filter) classifyPortable(text []byte, out []masks) {
 	for n := range out {
 		block := (*[blockLen + gramLen - 1]byte)(text[n*blockLen:])

@@ -11,7 +11,8 @@ import (
 	"aa-proxy/egress"
 )
 
-// homes holds the configured homes by kind, and under "*" those of every kind.
+// A credential's home is a host to which it may authenticate. homes holds the configured
+// ones by kind, and under "*" those for every kind.
 type homes map[string]egress.Allowlist
 
 func parseHomes(settings, kinds []string) (homes, error) {
@@ -46,7 +47,7 @@ type Destination struct {
 }
 
 // Private reports whether a credential would not cross the internet in the clear:
-// it goes over TLS, or to a host that people call without it as a matter of course.
+// it goes over TLS, or to a local or private host.
 func (d Destination) Private() bool {
 	if d.TLS {
 		return true

@@ -167,7 +167,8 @@ func (c *jsonCursor) fitInner(text []byte, m Match) []Match {
 	in.Start, in.End = c.inner.offset(m.Start-start), c.inner.offset(m.End-start)
 	pieces := c.inner.cursor.fit(c.inner.text, []Match{in})
 	if m.isCustom() && len(pieces) > 1 {
-		// A pattern such as key=\S+ runs on over the quotes. Others need them, and then every piece goes.
+		// A pattern such as key=\S+ runs past the closing quote, so keep only the pieces that match alone.
+		// If none does, the pattern needs the quotes, and every piece is redacted.
 		overrun := func(piece Match) bool { return len(m.rule.find(c.inner.text[piece.Start:piece.End])) == 0 }
 		if own := slices.DeleteFunc(slices.Clone(pieces), overrun); len(own) > 0 {
 			pieces = own

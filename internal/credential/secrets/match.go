@@ -106,7 +106,7 @@ func resolve(matches []Match) []Match {
 				out = append(out, m)
 			}
 		case m.End > last.End:
-			// Two readings of the same characters: no one edit suits both.
+			// Two decodings of the same characters: no one edit suits both.
 			last.End, last.Unsafe = m.End, true
 		}
 	}

@@ -7,7 +7,7 @@ import (
 // A radix is base64 or hex: groups of characters that stand for groups of bytes.
 type radix struct {
 	chars, bytes int    // in a group
-	telling      int    // characters in a row that must look like text
+	minChars     int    // characters in a row that must look like text
 	firstBit     uint64 // its place in textStates
 	alphabet     byteSet
 	values       [256]byte
@@ -16,8 +16,8 @@ type radix struct {
 const base64Alphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
 
 var (
-	base64Radix = newRadix(radix{chars: 4, bytes: 3, telling: 20, firstBit: 1}, base64Alphabet, base64Alphabet[:62]+"-_")
-	hexRadix    = newRadix(radix{chars: 2, bytes: 1, telling: 22, firstBit: 1 << 32}, "0123456789abcdef", "0123456789ABCDEF")
+	base64Radix = newRadix(radix{chars: 4, bytes: 3, minChars: 20, firstBit: 1}, base64Alphabet, base64Alphabet[:62]+"-_")
+	hexRadix    = newRadix(radix{chars: 2, bytes: 1, minChars: 22, firstBit: 1 << 32}, "0123456789abcdef", "0123456789ABCDEF")
 )
 
 func newRadix(r radix, alphabets ...string) *radix {
@@ -30,14 +30,14 @@ func newRadix(r radix, alphabets ...string) *radix {
 	return &r
 }
 
-func (r *radix) lastBit() uint64 { return r.firstBit << (r.telling - 1) }
+func (r *radix) lastBit() uint64 { return r.firstBit << (r.minChars - 1) }
 
 // textStates drives a shift-and automaton that tries every alignment of both radixes at once.
 // Bit i says that a character may come i-th in a stretch whose bytes all have their top bit clear.
 var textStates = func() (table [256]uint64) {
 	for r, topBits := range map[*radix][]byte{base64Radix: {32, 8, 2, 0}, hexRadix: {8, 0}} {
 		for char := range r.alphabet.members() {
-			for i := range r.telling {
+			for i := range r.minChars {
 				if r.values[char]&topBits[i%r.chars] == 0 {
 					table[char] |= r.firstBit << i
 				}
@@ -113,7 +113,7 @@ func gatherRun(text []byte, first span) (run encodedRun, end int) {
 	}
 }
 
-// A reading is a stretch of a run that looks like text in one radix and alignment.
+// A reading is a part of a run that looks like text in one radix and alignment.
 type reading struct {
 	*radix
 	span
@@ -130,7 +130,7 @@ func (p *pass) decodeRun(first span) {
 			if state&r.lastBit() == 0 {
 				continue
 			}
-			lo := at - r.telling
+			lo := at - r.minChars
 			next := reading{r, span{max(lo-readingMargin, lo%r.chars), min(at+readingMargin, len(run.text))}}
 			i := slices.IndexFunc(open, func(o reading) bool { return o.radix == r && (o.lo-lo)%r.chars == 0 })
 			switch {
@@ -164,7 +164,7 @@ func (r *radix) decode(chars []byte) []byte {
 
 func (p *pass) scanReading(run *encodedRun, r reading) {
 	if r.radix == hexRadix {
-		middle := min(r.lo+readingMargin, r.hi-r.telling)
+		middle := min(r.lo+readingMargin, r.hi-r.minChars)
 		if hexes := r.alphabet.widen(run.text[:r.hi], span{middle, middle}, readingMargin); hexes.lo > r.lo {
 			r.lo += (hexes.lo - r.lo) &^ 1
 		}

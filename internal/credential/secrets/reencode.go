@@ -7,7 +7,7 @@ import (
 	"slices"
 )
 
-// maxReencoded is how much text after a secret may be encoded afresh.
+// maxReencoded is how much text after a secret may be re-encoded.
 const maxReencoded = 16 << 10
 
 // A reencoder turns edits to decoded bytes into edits to the base64 or hex that held them.
@@ -17,7 +17,7 @@ type reencoder struct {
 	data []byte
 }
 
-// lift encodes all from the first secret on afresh where it can. Otherwise it
+// lift re-encodes everything from the first secret on, where it can. Otherwise it
 // pads each label with up to two spaces, so that the groups after it can stay.
 func (e reencoder) lift(matches []Match) []Match {
 	for rest, tried := matches, false; len(rest) > 0; {
@@ -88,7 +88,7 @@ func (e reencoder) share(matches []Match, at span, chars []byte, padding int) {
 	}
 }
 
-// nearby returns the characters round data[at].
+// nearby returns the characters around data[at].
 func (e reencoder) nearby(at int) []byte {
 	middle := e.lo + at/e.bytes*e.chars
 	return e.run.text[max(middle-readingMargin, e.lo):min(middle+maxReencoded, e.hi)]

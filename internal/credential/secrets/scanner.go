@@ -1,7 +1,7 @@
-// Package secrets finds credentials in bytes and redacts them. It knows no policy and no HTTP.
+// Package secrets finds credentials in bytes and redacts them. It knows nothing of policy or HTTP.
 //
 // No regular expression walks every byte. A vector filter finds long runs of token
-// characters and a few short anchors; a rule is confirmed on a window round its anchor;
+// characters and a few short anchors; a rule is confirmed on a window around its anchor;
 // and a stretch that looks encoded is decoded and scanned in the same way.
 package secrets
 

@@ -65,7 +65,7 @@ type stream struct {
 	written int
 }
 
-// step settles the secrets that start before text[end].
+// step handles the secrets that start before text[end].
 func (st *stream) step(text []byte, end int) error {
 	matches := slices.DeleteFunc(st.find(text, st.format), func(m Match) bool { return m.End <= st.judged || m.Start >= end })
 	for i := range matches {

@@ -1,6 +1,6 @@
 package secrets
 
-// utf16Region returns the ASCII characters round text[at] that have NULs between them.
+// utf16Region returns the ASCII characters around text[at] that have NULs between them.
 // From its first character to its last, such text is the same in both byte orders.
 func utf16Region(text []byte, at int) span {
 	isChar := func(b byte) bool { return b != 0 && b < 0x80 }

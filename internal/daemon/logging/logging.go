@@ -58,7 +58,7 @@ func New(out io.Writer, format Format, level zerolog.Level) *Log {
 // Flush waits a short while for the lines that are still queued.
 func (l *Log) Flush() { l.queue.flush() }
 
-// terminalSafe guards a reviewer who tails the JSON.
+// terminalSafe escapes control characters, since the JSON may be tailed on a terminal.
 type terminalSafe struct{ out io.Writer }
 
 func (w terminalSafe) Write(line []byte) (int, error) {

@@ -13,8 +13,8 @@ const (
 	closeTimeout = 2 * time.Second
 )
 
-// A queue stands between the proxy and whatever reads its log, so that a reader
-// that stalls costs lines and not traffic. The store has every event all the same.
+// A queue stands between the proxy and whatever reads its log, so that a stalled
+// reader loses log lines but does not block traffic. The store still has every event.
 type queue struct {
 	out    io.Writer
 	onDrop func(lines int)

@@ -47,7 +47,7 @@ type Sender struct {
 	client  *http.Client
 	backoff time.Duration // before the first retry
 
-	// Blocks come in floods, so they have a queue of their own and cannot crowd out an approval.
+	// Blocks come in floods, so they have a queue of their own and cannot displace an approval.
 	alerts, blocks chan *audit.Event
 	dropped        atomic.Int64
 }

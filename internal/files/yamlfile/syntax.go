@@ -63,7 +63,7 @@ func explainSyntax(err error, text string) Problem {
 	case strings.Contains(cause, "escape"), strings.Contains(cause, "hexdecimal"):
 		problem.Message += `; inside double quotes write each backslash twice (\\d), or use single quotes`
 	case strings.Contains(cause, "mapping values are not allowed"):
-		problem.Message += `; check the indentation, and put quotes round a value that holds ": "`
+		problem.Message += `; check the indentation, and put quotes around a value that holds ": "`
 	case strings.Contains(cause, "did not find expected"):
 		problem.Message += "; check the indentation and quotes from this line on"
 	}

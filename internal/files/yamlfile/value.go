@@ -13,7 +13,7 @@ import (
 
 // A Value is a place in a document, which may be unset. Reading it as the wrong
 // type records an error in its File and reports false; reading an unset value
-// reports false alone.
+// only reports false.
 type Value struct {
 	file  *File
 	node  *yaml.Node // nil if the key is absent
@@ -202,7 +202,7 @@ type Fields struct {
 }
 
 // Fields reads a mapping and warns of each key that is not known. A key that
-// starts with "x-" is passed over, as a place to keep anchors.
+// starts with "x-" is ignored, as a place to keep anchors.
 func (v Value) Fields(known ...string) Fields {
 	entries := v.Entries()
 	for _, entry := range entries {

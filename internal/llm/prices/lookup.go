@@ -8,7 +8,7 @@ import (
 
 var builtIn = sync.OnceValue(func() *catalogue { return readCatalogue(additions + generated) })
 
-// Longer names are no model's, and are neither matched nor remembered.
+// No model has a longer name, so those are neither matched nor cached.
 const maxName = 512
 
 type query struct{ host, model, alias string }
@@ -80,14 +80,14 @@ func (p *provider) search(name string) *model {
 }
 
 var (
-	bedrockDress = regexp.MustCompile(`^([a-z-]+\.)?(anthropic|openai)\.|-v\d+:\d+$`)
-	snapshotDate = regexp.MustCompile(`[-@](\d{8}|\d{4}-\d\d-\d\d|latest)$`)
+	bedrockAffixes = regexp.MustCompile(`^([a-z-]+\.)?(anthropic|openai)\.|-v\d+:\d+$`)
+	snapshotDate   = regexp.MustCompile(`[-@](\d{8}|\d{4}-\d\d-\d\d|latest)$`)
 )
 
 // spellings returns a name, then ever plainer forms of it: without a gateway's
 // "vendor/", without Bedrock's region and version, and without a snapshot date.
 func spellings(name string) []string {
 	bare := name[strings.LastIndexByte(name, '/')+1:]
-	plain := strings.Replace(bedrockDress.ReplaceAllString(bare, ""), "@", "-", 1)
+	plain := strings.Replace(bedrockAffixes.ReplaceAllString(bare, ""), "@", "-", 1)
 	return []string{name, bare, plain, snapshotDate.ReplaceAllString(plain, "")}
 }

@@ -28,8 +28,8 @@ type Cost struct {
 	UnknownModel bool
 }
 
-// unknownModel is dearer than all but a few "pro" models, so that a gap in the
-// table is no gap in a budget.
+// unknownModel costs more than all but a few "pro" models, so that a model
+// missing from the table cannot bypass a budget.
 var unknownModel = &model{prices: []price{{rates: [units]rate{
 	input:      {{amount: 30 * money.Dollar}},
 	output:     {{amount: 150 * money.Dollar}},
@@ -48,7 +48,7 @@ func (t *Table) Cost(host string, at time.Time, usage ...Usage) (cost Cost) {
 }
 
 // Ceiling is Cost for a call yet to be made. Whether its tokens will be cached,
-// text or sound is not known, so each is taken at the model's dearest rate.
+// text or sound is not known, so each is taken at the model's highest rate.
 func (t *Table) Ceiling(host string, at time.Time, usage ...Usage) (cost Cost) {
 	for _, u := range usage {
 		if u.Tier == "flex" {

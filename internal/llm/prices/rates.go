@@ -27,8 +27,8 @@ const (
 	units
 )
 
-// standIn is the unit whose rate applies where a price gives none.
-var standIn = map[unit]unit{
+// fallbackUnit is the unit whose rate applies where a price gives none.
+var fallbackUnit = map[unit]unit{
 	cacheRead: input, cacheWrite: input, cacheWriteLong: cacheWrite, audioInput: input,
 	audioCacheRead: cacheRead, output: input, audioOutput: output, imageOutput: output,
 }
@@ -62,7 +62,7 @@ func (p *price) appliesAt(at time.Time) bool {
 
 func (p *price) amount(u unit, allInput int64) (amount money.USD) {
 	if p.rates[u] == nil {
-		if other, ok := standIn[u]; ok {
+		if other, ok := fallbackUnit[u]; ok {
 			return p.amount(other, allInput)
 		}
 	}

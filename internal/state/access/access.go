@@ -1,5 +1,5 @@
 // Package access says who may see and change what through the admin API: principals
-// and their tokens, the hold to one org, and row-level access with its log. All of it
+// and their tokens, their restriction to one org, and row-level access with its log. All of it
 // is read from the store for each request, so a change reaches every replica at once.
 package access
 
@@ -53,7 +53,7 @@ func readSettings(ctx context.Context, q store.Querier) (s Settings, err error) 
 	return s, err
 }
 
-// A Change leaves what is nil as it is. An empty predicate is the default one.
+// A Change holds new settings. A nil field is left unchanged. An empty predicate is the default one.
 type Change struct {
 	Enabled   *bool   `json:"enabled"`
 	Predicate *string `json:"predicate"`
@@ -69,7 +69,7 @@ type Configured struct {
 }
 
 // Configure changes the settings. Turning row-level access on locks nobody out: it
-// makes an admin if there is no principal, and opens each list that was never set.
+// makes an admin if there is no principal, and sets each unset visible_to list to everyone.
 func (c *Control) Configure(actor string, change Change) (result Configured, err error) {
 	if change.Predicate != nil {
 		change.Predicate = new(cmp.Or(strings.TrimSpace(*change.Predicate), DefaultPredicate))

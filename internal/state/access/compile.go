@@ -6,7 +6,7 @@ import (
 	"aa-proxy/internal/state/store"
 )
 
-// never holds for no row. The zero Condition holds for all.
+// never matches no row. The zero Condition matches every row.
 var never = store.Condition{SQL: "1 = 0"}
 
 // A compiler turns a predicate into a condition on the agents table, for one

@@ -15,7 +15,7 @@ import (
 // An Action is what a principal tried to do.
 type Action string
 
-// The actions. Ingest is the making of a new row.
+// The actions. Ingest adds a row.
 const (
 	List   Action = "list"
 	Get    Action = "get"
@@ -25,7 +25,7 @@ const (
 	Delete Action = "delete"
 )
 
-// A Decision is one entry of the access log. Its JSON form is public, and only ever grows.
+// A Decision is one entry of the access log. Its JSON form is public, so fields may only be added.
 type Decision struct {
 	WorkspaceID string  `json:"workspaceId"`
 	AuditDay    string  `json:"auditDay"`
@@ -48,7 +48,7 @@ type Attempt struct {
 	Kind, Row string
 	// Refusal is why it was refused, if it was.
 	Refusal string
-	// Viewer is the admin who asked to see as the scope's principal, if any.
+	// Viewer is the admin who asked to view as the scope's principal, if any.
 	Viewer *Principal
 }
 

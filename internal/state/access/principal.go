@@ -42,7 +42,7 @@ func (p *Principal) Actor() string {
 // IsAdmin reports whether the principal may make changes.
 func (p *Principal) IsAdmin() bool { return p.Attributes["admin"] == "true" }
 
-// Org returns the org that the principal is held to, or "".
+// Org returns the org that the principal is restricted to, or "".
 func (p *Principal) Org() string { return p.Attributes["org"] }
 
 func (p *Principal) attribute(name string) (string, bool) {
@@ -77,7 +77,7 @@ func (p *Principal) MayDecide(a *approval.Approval) bool {
 	}
 }
 
-// Describe lists the attributes for people.
+// Describe lists the attributes as NAME=VALUE.
 func (p *Principal) Describe() string {
 	var pairs []string
 	for _, name := range slices.Sorted(maps.Keys(p.Attributes)) {
@@ -102,7 +102,7 @@ const (
 	maxText       = 256
 )
 
-// Names are in lower case, so that Org=acme cannot pass for a hold that is not there.
+// Names are in lower case, or Org=acme would look like a restriction and have no effect.
 var attributeName = regexp.MustCompile(`^[a-z][a-z0-9_-]{0,63}$`)
 
 func isPlainText(text string) bool { return len(text) <= maxText && safetext.Line(text) == text }
@@ -112,7 +112,7 @@ func (p *Principal) check() error {
 	case !registry.IsPrincipalID(p.ID):
 		return fmt.Errorf("%w principal: the id %.80q must be 1 to 128 letters, digits and _.@+-, starting with a letter or digit", ErrInvalid, p.ID)
 	case p.ID == operatorID:
-		return fmt.Errorf("%w principal: the id %s is kept for the state folder's token", ErrInvalid, operatorID)
+		return fmt.Errorf("%w principal: the id %s is reserved for the state folder's token", ErrInvalid, operatorID)
 	case !isPlainText(p.Label):
 		return fmt.Errorf("%w principal: the label must be one line of at most %d bytes", ErrInvalid, maxText)
 	case len(p.Attributes) > maxAttributes:

@@ -18,7 +18,7 @@ type Directory struct {
 	actor, org string
 }
 
-// Directory returns every principal or, given an org, only those held to it. No
+// Directory returns every principal or, given an org, only those restricted to it. No
 // change through it can then make a principal that reaches beyond the org.
 func (c *Control) Directory(actor, org string) Directory { return Directory{c, actor, org} }
 
@@ -94,7 +94,7 @@ func (d Directory) admit(p *Principal) error {
 	return p.check()
 }
 
-// Issued is a principal with its token, which is not kept.
+// Issued is a principal with its token, which is not stored.
 type Issued struct {
 	*Principal
 	Token string `json:"token"`
@@ -113,7 +113,7 @@ func (d Directory) Add(p Principal) (Issued, error) {
 	return issued, err
 }
 
-// An Edit leaves a nil label and the attributes that it does not name as they are. An empty value removes an attribute.
+// An Edit changes the label, unless that is nil, and the attributes that it names. An empty value removes an attribute.
 type Edit struct {
 	Label      *string           `json:"label"`
 	Attributes map[string]string `json:"attributes"`

@@ -39,7 +39,7 @@ func (c *Control) scope(p *Principal, settings Settings) (Scope, error) {
 	return s, err
 }
 
-// Within narrows the scope to an org, if one is given. For a principal held to another, nothing is left.
+// Within narrows the scope to an org, if one is given. For a principal restricted to another, nothing is left.
 func (s Scope) Within(org string) Scope {
 	if s.org = cmp.Or(s.org, org); org != "" && org != s.org {
 		s.predicate = never
@@ -50,7 +50,7 @@ func (s Scope) Within(org string) Scope {
 // Org returns the org that the scope lies within, or "".
 func (s Scope) Org() string { return s.org }
 
-// HidesAgents reports whether agents may be hidden within the scope's org, and so whether a total would tell of them.
+// HidesAgents reports whether agents may be hidden within the scope's org, and so whether a total would reveal their data.
 func (s Scope) HidesAgents() bool { return s.predicate.SQL != "" }
 
 func inOrg(org string) store.Condition { return store.Condition{}.Filter("org_id", org) }

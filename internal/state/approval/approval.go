@@ -65,7 +65,7 @@ type Approval struct {
 	digest string
 }
 
-// Agent names the agent for a person: its username, if it has one.
+// Agent names the agent for display: its username, if it has one.
 func (a *Approval) Agent() string {
 	if a.AgentName == "" || a.OrgID+a.TeamID == "" {
 		return cmp.Or(a.AgentName, a.AgentID, "anonymous")

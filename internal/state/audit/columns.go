@@ -61,10 +61,10 @@ func count(n int64) string {
 	return strconv.FormatInt(n, 10)
 }
 
-// Who names the agent for people.
+// Who names the agent for display.
 func (e *Event) Who() string { return cmp.Or(e.AgentName, e.AgentID) }
 
-// Target names the request for people, cut to fit a line.
+// Target names the request for display, cut to fit a line.
 func (e *Event) Target() string {
 	return strings.TrimSpace(shorten(e.Method, 16) + " " + e.Host + shorten(e.Path, 60))
 }

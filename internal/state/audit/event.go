@@ -15,7 +15,7 @@ import (
 // Type says what happened.
 type Type string
 
-// The event types. The list only ever grows.
+// The event types. Types may only be added.
 const (
 	RequestForwarded          Type = "RequestForwarded"
 	PolicyViolation           Type = "PolicyViolation"
@@ -57,7 +57,7 @@ const (
 // Verdicts lists every Verdict.
 var Verdicts = []Verdict{Forward, ForwardRedacted, Block}
 
-// An Event is one entry of the trail. Its JSON form is public, and only ever grows.
+// An Event is one entry of the trail. Its JSON form is public, so fields may only be added.
 // Text from traffic must be scrubbed of secrets before it is put here.
 type Event struct {
 	ID      string    `json:"id"`
@@ -137,7 +137,7 @@ func (e *Event) Stamp() {
 }
 
 // newID returns a version 7 UUID. Its leading milliseconds let Get find the event
-// by its time, which saves every write an index.
+// by its time, so ids need no index.
 func newID(at time.Time) string {
 	var id uuid.UUID
 	binary.BigEndian.PutUint64(id[:], uint64(at.UnixMilli())<<16)

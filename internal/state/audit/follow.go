@@ -13,7 +13,7 @@ import (
 
 const followInterval = 100 * time.Millisecond
 
-// A Cursor is a place in the trail: for each chain, the last seq already seen.
+// A Cursor is a position in the trail: for each chain, the last seq already seen.
 // One number would not do, since replicas commit out of seq order.
 type Cursor map[int64]int64
 
@@ -36,7 +36,7 @@ func ParseCursor(text string) (Cursor, error) {
 		}
 	}
 	if c.String() != text {
-		return nil, fmt.Errorf("%.40q is not a place in the audit trail", text)
+		return nil, fmt.Errorf("%.40q is not an audit trail cursor", text)
 	}
 	return c, nil
 }
@@ -54,7 +54,7 @@ func (c Cursor) covers(condition store.Condition) store.Condition {
 	return condition.And(strings.Join(terms, " OR "), args...)
 }
 
-// End returns the place after the newest event.
+// End returns the position after the newest event.
 func (t *Trail) End(ctx context.Context) (Cursor, error) { return readEnd(ctx, t.store) }
 
 func readEnd(ctx context.Context, q store.Querier) (Cursor, error) {
@@ -66,7 +66,7 @@ func readEnd(ctx context.Context, q store.Querier) (Cursor, error) {
 	return end, err
 }
 
-// Follow visits every matching event after a place, from any process, until ctx
+// Follow visits every matching event after a cursor, from any process, until ctx
 // ends. It advances the cursor past each event before it visits it.
 func (t *Trail) Follow(ctx context.Context, f Filter, at Cursor, visit func(*Event) error) error {
 	ticker := time.NewTicker(followInterval)

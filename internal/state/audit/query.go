@@ -83,7 +83,7 @@ func (t *Trail) Get(ctx context.Context, f Filter, id string) (*Event, error) {
 }
 
 // Each visits the newest matching events, or all of them if newest is 0, from the
-// oldest of those on and in constant memory. It returns the place to Follow from.
+// oldest of those on and in constant memory. It returns the cursor to Follow from.
 func (t *Trail) Each(ctx context.Context, f Filter, newest int, visit func(*Event) error) (Cursor, error) {
 	if newest > 0 && newest <= chunk {
 		return t.eachOfPage(ctx, f, newest, visit)

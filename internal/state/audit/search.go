@@ -183,7 +183,7 @@ func readPage(ctx context.Context, q store.Querier, f Filter, offset, limit int)
 	}
 	events := []Event{}
 	for seqs := range slices.Chunk(wanted, chunk) {
-		// Summaries only say where to look. What may be returned is for the whole condition to say.
+		// Summaries only say where to look. The full condition decides what may be returned.
 		found, err := read(ctx, q, s.where.And("seq IN (?"+strings.Repeat(", ?", len(seqs)-1)+")", seqs...), "seq DESC", chunk)
 		if err != nil {
 			return nil, err

@@ -124,7 +124,7 @@ func TestVerifyFindsAFalseSummaryAndAnUnrecordedPrune(t *testing.T) {
 	succeed(t, err)
 
 	succeed(t, s.Write(func(tx *store.Tx) error { _, err := pruneOldest(tx, 10); return err }))
-	if _, err := trail.Verify(t.Context(), nil, nil); err == nil || !strings.Contains(err.Error(), "the start was cut") {
+	if _, err := trail.Verify(t.Context(), nil, nil); err == nil || !strings.Contains(err.Error(), "the oldest events were removed") {
 		t.Errorf("with the start cut: %v", err)
 	}
 }

@@ -13,8 +13,8 @@ import (
 )
 
 // The trail is cut into blocks of seq numbers. Once a block is complete, one row
-// summarises the columns of all its events, so that recording an event keeps up no
-// index but the one on time. A block with no summary is simply read from the events.
+// summarises the columns of all its events, so that recording an event need not
+// maintain an index on each. A block with no summary is simply read from the events.
 const blockSize = 8192
 
 func blockOf(seq int64) int64    { return (seq - 1) / blockSize }
@@ -25,7 +25,7 @@ func inBlock(c store.Condition, block int64) store.Condition {
 }
 
 // A facet is one column of a summary. Its encoding is a 16-bit number for each seq
-// of the block, and then the distinct values, each behind its length. Number n
+// of the block, and then the distinct values, each prefixed by its length. Number n
 // stands for the nth value, and 0 for a seq that no event has.
 type facet []byte
 
@@ -36,7 +36,7 @@ const separator = "\x00"
 
 func (f facet) at(slot int) int { return int(binary.LittleEndian.Uint16(f[2*slot:])) }
 
-var errDamagedSummary = errors.New("a summary of events is damaged; `aa-proxy audit verify --rebuild-summaries` makes them again")
+var errDamagedSummary = errors.New("a summary of events is damaged; `aa-proxy audit verify --rebuild-summaries` rebuilds them")
 
 // each visits the distinct values with their numbers.
 func (f facet) each(visit func(number int, value []byte)) error {

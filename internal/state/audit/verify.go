@@ -13,7 +13,7 @@ import (
 )
 
 // A Head names the newest event of every chain, with its hash. Kept somewhere
-// else, it lets a later Verify prove that nothing up to it was cut or rewritten.
+// else, it lets a later Verify prove that nothing up to it was removed or rewritten.
 type Head []link
 
 // String returns the form that ParseHead reads.
@@ -147,15 +147,15 @@ func (v *verifier) checkEnds(chains map[int64]chain) error {
 	for _, id := range slices.Sorted(maps.Keys(chains)) {
 		head := chains[id].head
 		if !v.reached[id].equal(head) {
-			return fmt.Errorf("the tail was cut: the chain ends at event %d, but its head is event %d", v.reached[id].seq, head.seq)
+			return fmt.Errorf("the newest events were removed: the chain ends at event %d, but its head is event %d", v.reached[id].seq, head.seq)
 		}
 		if base := chains[id].base.seq; base > v.prunedThrough {
-			return fmt.Errorf("the start was cut: events up to %d are gone, and no recorded prune accounts for them", base)
+			return fmt.Errorf("the oldest events were removed: events up to %d are gone, and no recorded prune accounts for them", base)
 		}
 		v.report.Head = append(v.report.Head, head)
 	}
 	if len(v.earlier) > 0 {
-		return fmt.Errorf("event %d of the given head is gone or differs: the tail was cut or the chain was rewritten", v.earlier[0].seq)
+		return fmt.Errorf("event %d of the given head is gone or differs: the chain was truncated or rewritten", v.earlier[0].seq)
 	}
 	return nil
 }

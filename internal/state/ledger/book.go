@@ -12,7 +12,7 @@ import (
 	"aa-proxy/policy"
 )
 
-// bucket is the grain of the spend table. Every time zone is a whole number of them from UTC.
+// bucket is the time resolution of the spend table. Every time zone is a whole number of them from UTC.
 const bucket = 15 * time.Minute
 
 // A book is the ledger as one transaction sees it. The writes of a group read
@@ -22,10 +22,10 @@ type book struct {
 	tx     *store.Tx
 	now    time.Time
 
-	counters   map[account]map[string]*counter // an account is present once it has been read
-	heldAbroad map[account]money.USD           // by other processes; nil until needed
-	heldChange map[account]money.USD           // by this one, in this transaction
-	spend      map[spendKey]spendTotals
+	counters     map[account]map[string]*counter // an account is present once it has been read
+	heldByOthers map[account]money.USD           // by other processes; nil until needed
+	heldChange   map[account]money.USD           // by this one, in this transaction
+	spend        map[spendKey]spendTotals
 }
 
 type spendKey struct {
@@ -107,11 +107,11 @@ func (b *book) countersOf(r *Reservation) ([]*counter, error) {
 // held returns what the calls in flight have reserved of an account. This process's
 // share is kept in memory, so the cost does not grow with its open streams.
 func (b *book) held(name account) (amount money.USD, err error) {
-	if b.heldAbroad == nil {
+	if b.heldByOthers == nil {
 		owner := b.ledger.owner
-		b.heldAbroad, err = readHeld(b.tx.Context(), b.tx, selectHeld+" WHERE owner < ? UNION ALL "+selectHeld+" WHERE owner > ?", owner, owner)
+		b.heldByOthers, err = readHeld(b.tx.Context(), b.tx, selectHeld+" WHERE owner < ? UNION ALL "+selectHeld+" WHERE owner > ?", owner, owner)
 	}
-	return b.heldAbroad[name] + b.ledger.held[name] + b.heldChange[name], err
+	return b.heldByOthers[name] + b.ledger.held[name] + b.heldChange[name], err
 }
 
 // charge adds an event's cost to the history, and to every counter whose period

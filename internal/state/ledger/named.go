@@ -8,7 +8,7 @@ import (
 	"aa-proxy/policy"
 )
 
-// A NamedLine is a Line with what people call its account.
+// A NamedLine is a Line with its account's display name.
 type NamedLine struct {
 	Line
 	Name string `json:"name"`

@@ -17,7 +17,7 @@ import (
 // Settle ends the reservation, charges spend.Cost and records the event, in one write.
 // It fills in spend's type, spender and request. It does not wait: the reservation
 // holds the money until the write is made, and every later Reserve comes after it.
-// If the store is away, Run saves it later. Only the first Settle or Release of a
+// If the store is down, Run saves it later. Only the first Settle or Release of a
 // reservation does anything, so Release can be deferred.
 //
 // Give a responseID only if the response can be fetched again; see ChargeStored.
@@ -41,7 +41,7 @@ func (r *Reservation) Release() {
 
 // ChargeStored charges for a response that is fetched after the call that made it,
 // as far as spend.Cost is more than has been charged for it already. Spend names
-// the spender, and is recorded only if something is owed.
+// the spender, and is recorded only if there is something to charge.
 func (l *Ledger) ChargeStored(caps []policy.Cap, spend *audit.Event, responseID string) error {
 	if spend.Cost == nil || responseID == "" {
 		return errors.New("a stored response needs a cost and an id")
@@ -141,7 +141,7 @@ func (l *Ledger) forget(r *Reservation) {
 	}, maxForgotten)
 }
 
-// Settlements are bounded by the calls in flight; failed reservations are not.
+// maxForgotten bounds forget's retries. Settlements need no bound: there is one per call in flight.
 const maxForgotten = 10_000
 
 func (l *Ledger) writeOrKeep(apply func(*book) error) error {
@@ -152,7 +152,7 @@ func (l *Ledger) writeOrKeep(apply func(*book) error) error {
 	return err
 }
 
-// keep leaves a write for Run, unless limit writes are waiting already.
+// keep queues a write for Run to retry, unless limit writes are waiting already.
 func (l *Ledger) keep(apply func(*book) error, limit int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

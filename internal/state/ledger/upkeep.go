@@ -20,7 +20,7 @@ const (
 )
 
 // Run keeps this process's reservations alive, settles those of dead processes and
-// follows suspensions, until ctx ends. End it after the last call and before the store closes.
+// polls for suspensions, until ctx ends. End it after the last call and before the store closes.
 func (l *Ledger) Run(ctx context.Context, onError func(error)) {
 	periodic.Run(ctx, upkeepInterval, onError, l.upkeep)
 	if err := l.saveUnsaved(); err != nil {
@@ -57,7 +57,7 @@ func (l *Ledger) readOrphans(ctx context.Context, q store.Querier) ([]orphan, er
 		})
 }
 
-// settleOrphans charges the worst case of calls whose end nobody saw, in the period when they were made.
+// settleOrphans charges the worst case of calls whose process died, in the period when they were made.
 func (l *Ledger) settleOrphans(ctx context.Context) error {
 	if orphans, err := l.readOrphans(ctx, l.store); err != nil || len(orphans) == 0 {
 		return err
@@ -69,7 +69,7 @@ func (l *Ledger) settleOrphans(ctx context.Context) error {
 				err = b.settleOrphan(o)
 			}
 		}
-		b.heldAbroad = nil
+		b.heldByOthers = nil
 		return err
 	})
 }

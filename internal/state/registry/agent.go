@@ -44,7 +44,7 @@ type Agent struct {
 // tier are known only for an agent from Authenticate, InGoodStanding or Serving.
 func (a *Agent) Policy() *policy.Agent { return &a.facts }
 
-// Attribute gives an event the agent's lineage.
+// Attribute sets an event's agent, org, team and parent.
 func (a *Agent) Attribute(e *audit.Event) {
 	e.AgentID, e.AgentName, e.OrgID, e.TeamID, e.ParentAgentID = a.ID, a.Name, a.Org, a.Team, a.ParentID
 }
@@ -58,7 +58,7 @@ func ClaimedOrg(username string) string {
 	return org
 }
 
-// A token is 130 random bits, so a plain hash cannot be searched.
+// A token is 130 random bits, so a plain hash cannot be brute-forced.
 type tokenHash [sha256.Size]byte
 
 func hashToken(token string) tokenHash { return sha256.Sum256([]byte(token)) }
@@ -77,7 +77,7 @@ var namePart = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$`)
 
 const (
 	maxServedHosts = 100
-	maxAudience    = 1000
+	maxVisibleTo   = 1000
 )
 
 var principalID = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.@+-]{0,127}$`)
@@ -88,9 +88,9 @@ func IsPrincipalID(text string) bool { return principalID.MatchString(text) }
 // IsNamePart reports whether text can name an org, a team or an agent.
 func IsNamePart(text string) bool { return namePart.MatchString(text) }
 
-func (a *Agent) checkAudience() error {
-	if len(a.VisibleTo) > maxAudience {
-		return fmt.Errorf("%w: it may be visible to at most %d named principals", ErrInvalid, maxAudience)
+func (a *Agent) checkVisibility() error {
+	if len(a.VisibleTo) > maxVisibleTo {
+		return fmt.Errorf("%w: it may be visible to at most %d named principals", ErrInvalid, maxVisibleTo)
 	}
 	for _, id := range a.VisibleTo {
 		if id != "*" && !IsPrincipalID(id) {
@@ -111,9 +111,9 @@ func (a *Agent) normalise() error {
 		}
 	}
 	if a.Name == AnonymousID {
-		return fmt.Errorf("%w: the name %s is kept for callers with no token", ErrInvalid, AnonymousID)
+		return fmt.Errorf("%w: the name %s is reserved for callers with no token", ErrInvalid, AnonymousID)
 	}
-	if err := a.checkAudience(); err != nil {
+	if err := a.checkVisibility(); err != nil {
 		return err
 	}
 	tier, tierErr := policy.ParseRiskTier(a.RiskTier)

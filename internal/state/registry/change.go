@@ -22,7 +22,7 @@ const (
 // IsID reports whether text has the form of an agent id.
 func IsID(text string) bool { return len(text) == 36 && uuid.Validate(text) == nil }
 
-// Add registers an agent and returns its token, which is not kept. The ID is made
+// Add registers an agent and returns its token, which is not stored. The ID is made
 // unless given. ParentID may be any reference that Find takes; a child starts with
 // its parent's org, team, risk tier, level, owner and visibility where it has none.
 func (r *Registry) Add(actor string, wanted Agent) (added *Agent, token string, err error) {
@@ -103,7 +103,7 @@ func (r *Registry) Update(actor, reference string, edit func(*Agent)) (*Agent, e
 	return r.modify(actor, reference, "agent updated", edit)
 }
 
-// SetSuspended stops or resumes all traffic of an agent and of those below it.
+// SetSuspended stops or resumes all traffic of an agent and its descendants.
 func (r *Registry) SetSuspended(actor, reference string, suspended bool) (*Agent, error) {
 	action := "agent resumed"
 	if suspended {
@@ -165,7 +165,7 @@ func (r *Registry) Remove(actor, reference string, withDescendants bool) (remove
 	return removed, err
 }
 
-// family returns the agent and all below it, and how many generations lie below.
+// family returns the agent and its descendants, and how many generations lie below.
 func (a *Agent) family(tx *store.Tx) (members []*Agent, generations int, err error) {
 	members = []*Agent{a}
 	for start := 0; start < len(members) && generations <= maxDepth; generations++ {
@@ -245,13 +245,13 @@ func (a *Agent) checkAndSave(tx *store.Tx) error {
 	if err := a.checkLineage(tx); err != nil {
 		return err
 	}
-	rivals := store.Condition{}.And("id <> ?", a.ID)
+	conflicting := store.Condition{}.And("id <> ?", a.ID)
 	if len(a.Serves) == 0 {
-		rivals = rivals.And("name = ?", a.Name)
+		conflicting = conflicting.And("name = ?", a.Name)
 	} else {
-		rivals = rivals.And("name = ? OR serves <> '[]'", a.Name)
+		conflicting = conflicting.And("name = ? OR serves <> '[]'", a.Name)
 	}
-	others, err := readAgents(tx.Context(), tx, rivals)
+	others, err := readAgents(tx.Context(), tx, conflicting)
 	if err != nil {
 		return err
 	}

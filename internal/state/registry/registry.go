@@ -50,7 +50,7 @@ type Registry struct {
 	activity   activity
 }
 
-// A view is every agent at one version, for the path of a request.
+// A view is every agent at one version, kept in memory for the request path.
 type view struct {
 	version int64
 	byID    map[string]*Agent
@@ -66,8 +66,8 @@ func Open(ctx context.Context, s *store.Store, trail *audit.Trail) (*Registry, e
 	return r, r.refresh(ctx)
 }
 
-// Run follows other processes' changes and shares this one's activity, until ctx
-// ends. While the store is away it tells onError, and the last view stays.
+// Run polls for other processes' changes and stores this one's activity, until ctx
+// ends. While the store is down it calls onError and keeps the last view.
 func (r *Registry) Run(ctx context.Context, onError func(error)) {
 	periodic.Run(ctx, followInterval, onError, func(ctx context.Context) error {
 		return errors.Join(r.refresh(ctx), r.shareActivity())
@@ -123,11 +123,11 @@ func newView(version int64, agents []*Agent) *view {
 
 // Authenticate returns the agent that holds a token. With ErrImpersonation and
 // ErrSuspended it returns the agent too. For a known token it touches only memory,
-// so call it for every request, and a rotation reaches connections that are open.
+// so call it for every request, and a rotation then applies to open connections too.
 func (r *Registry) Authenticate(username, token string) (*Agent, error) {
 	hash := hashToken(token)
 	if r.view.Load().byToken[hash] == nil {
-		// The token may have been issued a moment ago by another process. If the store is away, it stays unknown.
+		// The token may have been issued a moment ago by another process. If the store is down, it stays unknown.
 		_ = r.refresh(context.Background())
 	}
 	v := r.view.Load()

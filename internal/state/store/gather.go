@@ -5,13 +5,13 @@ import (
 	"time"
 )
 
-// A commit costs as much as ten writes do, so under load it pays to wait for a fuller group.
+// A commit costs as much as ten writes do, so under load it pays to wait for more of them.
 const (
 	maxLinger   = time.Millisecond
 	maxDeferral = 3 * time.Millisecond
 	fullGroup   = 32
-	// crowd is the least that is worth waiting for. One or two clients are never kept waiting.
-	crowd = 4
+	// minSharedGroup is the smallest group that is worth waiting for. One or two clients are never kept waiting.
+	minSharedGroup = 4
 )
 
 func (s *Store) enqueue(w write, callerWaits bool) {
@@ -32,17 +32,17 @@ func (s *Store) enqueue(w write, callerWaits bool) {
 	}
 }
 
-// A pace is what the writer remembers of the last groups.
+// A pace is the group size to expect, and when the last group was taken.
 type pace struct {
 	expected int
 	at       time.Time
 }
 
-// gather returns the next writes. If a crowd wrote a moment ago, it waits briefly for a larger one.
+// gather returns the next writes. Under load, it waits briefly so that more writes share the commit.
 func (s *Store) gather(p *pace) (queued []write, closed bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.waiting > 0 && s.waiting < p.expected && p.expected >= crowd && time.Since(p.at) < 2*maxLinger && !s.closed {
+	if s.waiting > 0 && s.waiting < p.expected && p.expected >= minSharedGroup && time.Since(p.at) < 2*maxLinger && !s.closed {
 		s.linger(p.expected)
 	}
 	if s.waiting > 0 {
@@ -53,7 +53,7 @@ func (s *Store) gather(p *pace) (queued []write, closed bool) {
 	return queued, s.closed
 }
 
-// linger gives up the lock until that many callers wait, or maxLinger has passed.
+// linger releases the lock until that many callers wait, or maxLinger has passed.
 func (s *Store) linger(callers int) {
 	select { // a wake-up from before would end the wait at once
 	case <-s.wake:

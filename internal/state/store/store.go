@@ -27,7 +27,7 @@ type Options struct {
 	URL string
 	Dir string
 	// Fsync makes SQLite sync every commit. Without it a commit survives the death
-	// of the process, but a power cut may take the last ones.
+	// of the process, but a power cut may lose the last ones.
 	Fsync bool
 }
 
@@ -38,8 +38,8 @@ type Store struct {
 
 	mu      sync.Mutex
 	queue   []write
-	waiting int // how many of the queued have a caller that waits
-	awaited int // how many such it takes to wake the writer
+	waiting int // how many queued writes have a caller waiting
+	awaited int // how many waiting callers it takes to wake the writer
 	soon    *time.Timer
 	closed  bool
 	wake    chan struct{}

@@ -77,7 +77,7 @@ func (s *Store) runWriter() {
 }
 
 // commitGroup answers every write of the group. It returns an error if the
-// database itself failed, so that those behind need not wait to learn the same.
+// database itself failed, so that later groups can fail without waiting.
 func (c *writerConn) commitGroup(group []write) error {
 	for retries := 0; len(group) > 0; {
 		culprit, err := c.transact(group)
@@ -104,7 +104,7 @@ func (c *writerConn) commitGroup(group []write) error {
 // transact runs the group once. If one write is to blame, culprit is its index.
 func (c *writerConn) transact(group []write) (culprit int, err error) {
 	ctx := context.Background()
-	if c.store.dialect.postgres { // SQLite has its busy timeout, and a context costs it a goroutine a statement
+	if c.store.dialect.postgres { // SQLite has its busy timeout, and a context costs it a goroutine per statement
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, writeTimeout)
 		defer cancel()

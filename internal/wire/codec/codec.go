@@ -55,7 +55,7 @@ var codings = map[string]coding{
 	}},
 }
 
-// inflate takes both readings of "deflate": the zlib stream of the RFC, and the raw one that some clients send.
+// inflate accepts both meanings of "deflate": the zlib stream of the RFC, and the raw one that some clients send.
 func inflate(r *bufio.Reader) (io.ReadCloser, error) {
 	if h, _ := r.Peek(2); len(h) == 2 && h[0]&0x0f == 8 && h[0]>>4 <= 7 && (int(h[0])<<8|int(h[1]))%31 == 0 {
 		return zlib.NewReader(r)

@@ -35,7 +35,7 @@ func New(size int64) *Quota {
 	return &Quota{semaphore.NewWeighted(size), semaphore.NewWeighted(1)}
 }
 
-// A Claim is the room of one body or message. One goroutine grows it, and any may release it.
+// A Claim is the memory reserved for one body or message. One goroutine grows it, and any may release it.
 type Claim struct {
 	quota *Quota
 	size  int64

@@ -14,16 +14,16 @@ import (
 // ErrDisk marks a failure of the temporary file, such as a full disk.
 var ErrDisk = errors.New("cannot hold a large body in the temporary folder")
 
-// A sealedFile is encrypted with a key that only this process ever has, so
+// An encryptedFile is encrypted with a key that only this process ever has, so
 // that the secrets in a body cannot be read from the disk's free blocks later.
-type sealedFile struct {
+type encryptedFile struct {
 	file    *os.File
 	key     cipher.Block
 	named   bool // the system does not let an open file be removed
 	scratch []byte
 }
 
-func createSealed(dir string) (*sealedFile, error) {
+func createEncrypted(dir string) (*encryptedFile, error) {
 	var secret [32]byte
 	_, _ = rand.Read(secret[:]) // never fails
 	key, err := aes.NewCipher(secret[:])
@@ -34,13 +34,13 @@ func createSealed(dir string) (*sealedFile, error) {
 	if err != nil {
 		return nil, diskError(err)
 	}
-	return &sealedFile{file: file, key: key, named: os.Remove(file.Name()) != nil}, nil
+	return &encryptedFile{file: file, key: key, named: os.Remove(file.Name()) != nil}, nil
 }
 
 func diskError(err error) error { return fmt.Errorf("%w: %w", ErrDisk, err) }
 
 // keystream is AES-CTR from an offset on. Each offset is written once, so no keystream is reused.
-func (f *sealedFile) keystream(offset int64) cipher.Stream {
+func (f *encryptedFile) keystream(offset int64) cipher.Stream {
 	var counter, skipped [aes.BlockSize]byte
 	binary.BigEndian.PutUint64(counter[8:], uint64(offset/aes.BlockSize))
 	stream := cipher.NewCTR(f.key, counter[:])
@@ -48,7 +48,7 @@ func (f *sealedFile) keystream(offset int64) cipher.Stream {
 	return stream
 }
 
-func (f *sealedFile) writeAt(p []byte, offset int64) error {
+func (f *encryptedFile) writeAt(p []byte, offset int64) error {
 	stream := f.keystream(offset)
 	for chunk := range slices.Chunk(p, copyLen) {
 		f.scratch = slices.Grow(f.scratch[:0], len(chunk))[:len(chunk)]
@@ -61,7 +61,7 @@ func (f *sealedFile) writeAt(p []byte, offset int64) error {
 	return nil
 }
 
-func (f *sealedFile) readAt(p []byte, offset int64) error {
+func (f *encryptedFile) readAt(p []byte, offset int64) error {
 	if _, err := f.file.ReadAt(p, offset); err != nil {
 		return diskError(err)
 	}
@@ -69,7 +69,7 @@ func (f *sealedFile) readAt(p []byte, offset int64) error {
 	return nil
 }
 
-func (f *sealedFile) close() {
+func (f *encryptedFile) close() {
 	f.file.Close()
 	if f.named {
 		os.Remove(f.file.Name())

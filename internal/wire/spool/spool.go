@@ -14,8 +14,8 @@ import (
 const (
 	minClass, maxClass = 12, 22 // buffers are 4 KiB to 4 MiB
 	copyLen            = 64 << 10
-	// smallBody is the size up to which a copy costs less than the write that net/http
-	// spends on the headers of a body that it does not know to be in memory.
+	// smallBody is the size up to which Reader returns a copy. net/http writes the headers
+	// separately unless it can see that the body is in memory, which costs more than copying.
 	smallBody = 8 << 10
 )
 
@@ -70,7 +70,7 @@ type Buffer struct {
 
 	mu     sync.RWMutex // keeps Close from taking the memory away during a read
 	memory *[]byte
-	file   *sealedFile
+	file   *encryptedFile
 	closed bool
 }
 
@@ -97,7 +97,7 @@ func (b *Buffer) reserve(n int64) (err error) {
 	larger := b.pool.get(b.size + n)
 	if larger != nil {
 		*larger = append(*larger, held...)
-	} else if b.file, err = createSealed(b.pool.dir); err == nil {
+	} else if b.file, err = createEncrypted(b.pool.dir); err == nil {
 		err = b.file.writeAt(held, 0)
 	}
 	b.pool.put(b.memory)

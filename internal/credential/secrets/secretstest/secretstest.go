@@ -46,7 +46,7 @@ func All(seed int) []Sample {
 	return samples
 }
 
-// A template's text has {aN} for N random characters of alphabet a, and « » round the secret if that is not all of it.
+// A template's text has {aN} for N random characters of alphabet a, and « » around the secret if that is not all of it.
 type template struct{ kind, text, home string }
 
 const (

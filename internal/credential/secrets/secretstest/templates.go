@@ -2,7 +2,7 @@ package secretstest
 
 import "strings"
 
-// templates are written from the vendors' formats, apart from the scanner's patterns, so that each checks the other.
+// templates are written from the vendors' formats, independently of the scanner's patterns, so that each checks the other.
 var templates = []template{
 	{"AnthropicKey", "sk-ant-api03-{w93}AA", "api.anthropic.com"},
 	{"AnthropicKey", "sk-ant-oat01-{w93}AA", "api.anthropic.com"},
