@@ -58,7 +58,8 @@ func (g *guard) judge(to netip.AddrPort, named bool) error {
 		return &Error{
 			Kind:   Forbidden,
 			Detail: fmt.Sprintf("%s is a loopback or private address", addr),
-			Hint:   fmt.Sprintf("name the host exactly in network.allowlist, or pass --allow-private %s", netip.PrefixFrom(addr, addr.BitLen())),
+			Hint: fmt.Sprintf("name the host exactly in network.allowlist, or pass --allow-private %s",
+				netip.PrefixFrom(addr, addr.BitLen())),
 		}
 	}
 	return nil

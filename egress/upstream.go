@@ -96,7 +96,7 @@ func (u *Upstream) newTransport(p pool, headerTimeout time.Duration) *http.Trans
 		MaxIdleConnsPerHost:    256,
 		IdleConnTimeout:        50 * time.Second, // under the minute after which common load balancers hang up
 		Protocols:              new(http.Protocols),
-		HTTP2:                  &http.HTTP2Config{SendPingTimeout: 6 * time.Minute}, // gRPC servers hang up on pings under five minutes apart
+		HTTP2:                  &http.HTTP2Config{SendPingTimeout: 6 * time.Minute}, // gRPC servers demand five between pings
 	}
 	t.Protocols.SetHTTP1(!p.cleartextH2)
 	t.Protocols.SetHTTP2(!p.cleartextH2)

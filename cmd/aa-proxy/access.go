@@ -14,9 +14,12 @@ import (
 
 func accessCommand() *cobra.Command {
 	return group("access", "Choose which agents' data each principal can see", accessStatusCommand(),
-		accessChangeCommand("enable", "Turn row-level access on", 0, func([]string) access.Change { return access.Change{Enabled: new(true)} }),
-		accessChangeCommand("disable", "Turn row-level access off", 0, func([]string) access.Change { return access.Change{Enabled: new(false)} }),
-		accessChangeCommand("set-predicate PREDICATE", `Set the predicate; "" is the default one`, 1, func(args []string) access.Change { return access.Change{Predicate: &args[0]} }),
+		accessChangeCommand("enable", "Turn row-level access on", 0,
+			func([]string) access.Change { return access.Change{Enabled: new(true)} }),
+		accessChangeCommand("disable", "Turn row-level access off", 0,
+			func([]string) access.Change { return access.Change{Enabled: new(false)} }),
+		accessChangeCommand("set-predicate PREDICATE", `Set the predicate; "" is the default one`, 1,
+			func(args []string) access.Change { return access.Change{Predicate: &args[0]} }),
 		accessPreviewCommand(), accessLogCommand())
 }
 

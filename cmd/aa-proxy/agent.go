@@ -19,7 +19,8 @@ func agentCommand() *cobra.Command {
 		agentSuspendCommand("suspend", "Refuse all traffic of an agent and its descendants", "Suspended", true),
 		agentSuspendCommand("resume", "End an agent's suspension", "Resumed", false),
 		agentRemoveCommand())
-	cmd.Long = cmd.Short + ". AGENT is an id, a username, or a name that only one agent has.\nA running proxy applies each change within a second."
+	cmd.Long = cmd.Short + ". AGENT is an id, a username, or a name that only one agent has.\n" +
+		"A running proxy applies each change within a second."
 	return cmd
 }
 
@@ -68,7 +69,8 @@ func printToken(cmd *cobra.Command, format listing.Format, agent *registry.Agent
 	switch format {
 	case listing.Table:
 		printFields(cmd.OutOrStdout(), "ID", issued.ID, "Username", issued.Username, "Token", issued.Token)
-		_, err := fmt.Fprintf(cmd.OutOrStdout(), "\nThe token is shown only now. With the proxy at its default address, give the agent:\n  HTTPS_PROXY=http://%s:%s@127.0.0.1:8899\n", issued.Username, token)
+		_, err := fmt.Fprintf(cmd.OutOrStdout(), "\nThe token is shown only now. With the proxy at its default address, give the agent:\n"+
+			"  HTTPS_PROXY=http://%s:%s@127.0.0.1:8899\n", issued.Username, token)
 		return err
 	case listing.CSV:
 		_, err := fmt.Fprintf(cmd.OutOrStdout(), "id,username,token\n%s,%s,%s\n", issued.ID, issued.Username, token)

@@ -51,7 +51,8 @@ func approvalListCommand() *cobra.Command {
 	list.add(cmd, 100)
 	addOrgTeamFilter(cmd, &filter.OrgID, &filter.TeamID)
 	cmd.Flags().StringVar(&filter.AgentID, "agent", "", "only this `agent`, by id, name or username")
-	cmd.Flags().Var(parsedFlag(&filter.State, oneOf(approval.States)), "state", "only this `state`: pending, approved, rejected or timed_out (default pending)")
+	cmd.Flags().Var(parsedFlag(&filter.State, oneOf(approval.States)), "state",
+		"only this `state`: pending, approved, rejected or timed_out (default pending)")
 	cmd.Flags().BoolVar(&all, "all", false, "every state")
 	cmd.MarkFlagsMutuallyExclusive("state", "all")
 	completeWith(cmd, "state", approval.States...)

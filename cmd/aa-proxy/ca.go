@@ -16,7 +16,8 @@ import (
 type caFlags struct{ cert, key string }
 
 func (f *caFlags) add(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&f.cert, "ca-cert", "", "PEM `file` of your own CA, a root or an intermediate with its chain (default: one generated in the state folder)")
+	cmd.Flags().StringVar(&f.cert, "ca-cert", "",
+		"PEM `file` of your own CA, a root or an intermediate with its chain (default: one generated in the state folder)")
 	cmd.Flags().StringVar(&f.key, "ca-key", "", "PEM `file` of that CA's key")
 	cmd.MarkFlagsRequiredTogether("ca-cert", "ca-key")
 	markPaths(cmd, "ca-cert", "ca-key")

@@ -94,7 +94,8 @@ func auditPruneCommand() *cobra.Command {
 	var dryRun bool
 	cmd := &cobra.Command{Use: "prune", Short: "Remove old events and access decisions; what is left still verifies", Args: cobra.NoArgs,
 		Example: "  aa-proxy audit prune --older-than 90d"}
-	cmd.Flags().Var(parsedFlag(&before, audit.ParseTime), "older-than", "remove entries older than this `time`: an age such as 90d, a date, or RFC 3339")
+	cmd.Flags().Var(parsedFlag(&before, audit.ParseTime), "older-than",
+		"remove entries older than this `time`: an age such as 90d, a date, or RFC 3339")
 	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "only count the events that would be removed")
 	return onStore(cmd, func(s *store.Store, _ []string) error {
 		ctx, trail := cmd.Context(), audit.NewTrail(s)

@@ -10,7 +10,8 @@ import (
 )
 
 func policyCommand() *cobra.Command {
-	return group("policy", "Check a policy and see how it decides", policyValidateCommand(), policyExplainCommand(), policySimulateCommand(), policyLearnCommand())
+	return group("policy", "Check a policy and see how it decides",
+		policyValidateCommand(), policyExplainCommand(), policySimulateCommand(), policyLearnCommand())
 }
 
 func addPolicyFlag(cmd *cobra.Command, path *string, usage string) {

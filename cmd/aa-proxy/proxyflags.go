@@ -46,27 +46,35 @@ func (f *proxyFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&opts.PricesPath, "prices", "", "`file` of model prices that add to and override the built-in ones")
 	flags.BoolVar(&opts.AllowAnonymous, "allow-anonymous", false, "serve callers with no token, even when agents are registered")
 
-	flags.Var(listFlag(&opts.Egress.Routes, egress.ParseRoute), "connect-to", "dial ADDR for matching hosts, keeping their name: `GLOB=ADDR`; repeatable")
-	flags.Var(listFlag(&opts.Egress.AllowPrivate, parseRange), "allow-private", "a loopback or private `CIDR` that hosts may resolve to; repeatable")
-	flags.Var(listFlag(&opts.Passthrough, intercept.ParsePassthrough), "passthrough", "relay `GLOB[:PORT]` without decrypting it; repeatable")
+	flags.Var(listFlag(&opts.Egress.Routes, egress.ParseRoute), "connect-to",
+		"dial ADDR for matching hosts, keeping their name: `GLOB=ADDR`; repeatable")
+	flags.Var(listFlag(&opts.Egress.AllowPrivate, parseRange), "allow-private",
+		"a loopback or private `CIDR` that hosts may resolve to; repeatable")
+	flags.Var(listFlag(&opts.Passthrough, intercept.ParsePassthrough), "passthrough",
+		"relay `GLOB[:PORT]` without decrypting it; repeatable")
 	flags.StringArrayVar(&f.upstreamCAs, "upstream-ca", nil, "PEM `file` of roots to trust upstream, besides the system's; repeatable")
 	flags.StringVar(&f.upstreamProxy, "upstream-proxy", "", "`URL` of an http, https or socks5 proxy to go through")
 
 	addScannerFlags(cmd, &opts.Secrets)
-	flags.Var(parsedFlag(&opts.Limits.MaxBody, parseSize), "max-body", "the largest request body, as sent or decoded, as a `size` (default 1GiB)")
+	flags.Var(parsedFlag(&opts.Limits.MaxBody, parseSize), "max-body",
+		"the largest request body, as sent or decoded, as a `size` (default 1GiB)")
 	flags.Var(parsedFlag(&opts.Limits.Memory, parseSize), "body-memory",
 		"the `size` of memory for all request bodies; the rest go to disk, encrypted (default 64MiB)")
 	addTimeoutFlag(cmd, &opts.HeaderTimeout, "header-timeout", "30s", "for a client's handshake and headers")
 	addTimeoutFlag(cmd, &opts.StallTimeout, "stall-timeout", "5m", "for a client that stops sending its body or reading the response")
-	addTimeoutFlag(cmd, &opts.Egress.HeaderTimeout, "upstream-timeout", "30m", "for the upstream's response headers; a body has no deadline")
+	addTimeoutFlag(cmd, &opts.Egress.HeaderTimeout, "upstream-timeout", "30m",
+		"for the upstream's response headers; a body has no deadline")
 
-	flags.StringVar(&opts.Webhook.URL, "webhook-url", "", "`URL` to notify of approvals, blocks and budget alerts; Slack's incoming webhooks work")
+	flags.StringVar(&opts.Webhook.URL, "webhook-url", "",
+		"`URL` to notify of approvals, blocks and budget alerts; Slack's incoming webhooks work")
 	flags.StringVar(&opts.Webhook.Secret, "webhook-secret", "", "`secret` with which to sign each delivery")
 	flags.StringVar(&f.logFile, "log-file", "", "append the log to this `file`")
 	f.logLevel = "info"
 	levels := []string{"info", "warn", "error"}
-	flags.Var(parsedFlag(&f.logLevel, oneOf(levels)), "log-level", "the lowest `level` to log: info, warn for only blocks and alerts, or error (default info)")
-	flags.Var(parsedFlag(&f.logFormat, oneOf(logging.Formats)), "log-format", "the log's `format`: json, text, or auto for text on a terminal (default auto)")
+	flags.Var(parsedFlag(&f.logLevel, oneOf(levels)), "log-level",
+		"the lowest `level` to log: info, warn for only blocks and alerts, or error (default info)")
+	flags.Var(parsedFlag(&f.logFormat, oneOf(logging.Formats)), "log-format",
+		"the log's `format`: json, text, or auto for text on a terminal (default auto)")
 	completeWith(cmd, "log-level", levels...)
 	completeWith(cmd, "log-format", logging.Formats...)
 	markPaths(cmd, "prices", "upstream-ca", "log-file")

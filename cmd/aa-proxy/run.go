@@ -48,7 +48,8 @@ func runCommand() *cobra.Command {
 	f.add(cmd)
 	cmd.Flags().SetInterspersed(false)
 	cmd.Flags().StringVar(&f.agent, "agent", "", "act as this registered `agent`, by id, name or username")
-	cmd.Flags().BoolVar(&f.isolate, "isolate", false, "on Linux, make the proxy the command's only network, and hide the proxy's secrets from it")
+	cmd.Flags().BoolVar(&f.isolate, "isolate", false,
+		"on Linux, make the proxy the command's only network, and hide the proxy's secrets from it")
 	cmd.Flags().BoolVarP(&f.quiet, "quiet", "q", false, "print no summary")
 	return cmd
 }

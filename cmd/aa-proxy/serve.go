@@ -55,9 +55,11 @@ func serveCommand() *cobra.Command {
 	flags.StringVar(&f.admin.address, f.admin.flag, "127.0.0.1:8900", "the `address` of the admin API and the console")
 	flags.StringVar(&f.socks.address, f.socks.flag, "", "an `address` for SOCKS5 clients")
 	flags.StringVar(&f.transparent.address, f.transparent.flag, "", "an `address` for traffic that nftables redirects")
-	flags.Var(listFlag(&f.opts.Sources, parseSource), "source-agent", "treat callers from CIDR with no token as AGENT: `CIDR=AGENT`; repeatable")
+	flags.Var(listFlag(&f.opts.Sources, parseSource), "source-agent",
+		"treat callers from CIDR with no token as AGENT: `CIDR=AGENT`; repeatable")
 	flags.StringVar(&f.trustDir, "trust-dir", "", "also write the trust bundles, which hold no secret, to this `folder`")
-	flags.Var(parsedFlag(&f.opts.Retention, audit.ParseAge), "retention", "prune events older than this `age`, such as 90d (default keep them all)")
+	flags.Var(parsedFlag(&f.opts.Retention, audit.ParseAge), "retention",
+		"prune events older than this `age`, such as 90d (default keep them all)")
 	addTimeoutFlag(cmd, &f.drainTimeout, "drain-timeout", "30s", "for requests to finish when stopping")
 	markPaths(cmd, "trust-dir")
 	return cmd

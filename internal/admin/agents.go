@@ -41,7 +41,8 @@ func (c *call) readAgentEdit() (registry.Edit, error) {
 	case org != "" && f.Org != nil && *f.Org != org:
 		return f, failf(http.StatusForbidden, "you are restricted to the org %s", org)
 	case org != "" && f.Serves != nil:
-		return f, failf(http.StatusForbidden, "serves changes how every org's requests are judged, so it needs an admin with no `org` attribute")
+		return f, failf(http.StatusForbidden,
+			"serves changes how every org's requests are judged, so it needs an admin with no `org` attribute")
 	case f.Parent == nil || *f.Parent == "":
 		return f, nil
 	}

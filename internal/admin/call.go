@@ -85,7 +85,8 @@ func (c *call) run(route route) (any, error) {
 func (c *call) identify() (err error) {
 	scheme, token, _ := strings.Cut(c.r.Header.Get("Authorization"), " ")
 	if token = strings.TrimSpace(token); !strings.EqualFold(scheme, "Bearer") || token == "" {
-		return failf(http.StatusUnauthorized, "send Authorization: Bearer TOKEN, with the content of admin-token in the state folder, or a principal's token")
+		return failf(http.StatusUnauthorized,
+			"send Authorization: Bearer TOKEN, with the content of admin-token in the state folder, or a principal's token")
 	}
 	p := access.Operator()
 	if subtle.ConstantTimeCompare([]byte(token), []byte(c.Token)) != 1 {

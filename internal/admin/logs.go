@@ -71,12 +71,16 @@ func (w deadlineWriter) Write(p []byte) (int, error) {
 	return w.ResponseWriter.Write(p)
 }
 
+var exportTypes = map[listing.Format]string{
+	listing.JSONL: "application/jsonl", listing.JSON: "application/json", listing.CSV: "text/csv; charset=utf-8",
+}
+
 func (c *call) exportEvents() (any, error) {
 	f, err := c.eventFilter()
 	format := listing.JSONL
 	err = cmp.Or(err, parameter(c, "format", &format, among([]listing.Format{listing.JSONL, listing.JSON, listing.CSV})))
 	return raw(func() {
-		c.w.Header().Set("Content-Type", map[listing.Format]string{listing.JSONL: "application/jsonl", listing.JSON: "application/json", listing.CSV: "text/csv; charset=utf-8"}[format])
+		c.w.Header().Set("Content-Type", exportTypes[format])
 		c.w.Header().Set("Content-Disposition", "attachment; filename=audit."+string(format))
 		out := listing.NewWriter(deadlineWriter{c.w}, format, audit.Columns)
 		_, err := c.Trail.Each(c.ctx, f, 0, out.Write)

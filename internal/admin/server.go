@@ -47,7 +47,8 @@ const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 
 func New(config Config) http.Handler {
 	s := &server{Config: config, access: access.New(config.Store, config.Trail), streams: make(chan struct{}, maxStreams)}
 	gatherer := prometheus.NewRegistry()
-	gatherer.MustRegister(config.Metrics, storeGauges{config.Store}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	gatherer.MustRegister(config.Metrics, storeGauges{config.Store},
+		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	s.metrics = promhttp.HandlerFor(gatherer, promhttp.HandlerOpts{})
 
 	mux := http.NewServeMux()

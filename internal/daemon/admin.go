@@ -34,7 +34,8 @@ func (d *Daemon) prepareAdmin() error {
 	}
 	d.admin.token = strings.TrimSpace(strings.TrimPrefix(string(content), "\uFEFF"))
 	if len(d.admin.token) < minAdminToken || strings.ContainsFunc(d.admin.token, func(r rune) bool { return r <= ' ' || r > '~' }) {
-		return fmt.Errorf("%s must hold one word of at least %d ASCII characters; delete it to have a new token made", d.admin.tokenPath, minAdminToken)
+		return fmt.Errorf("%s must hold one word of at least %d ASCII characters; delete it to have a new token made",
+			d.admin.tokenPath, minAdminToken)
 	}
 	return nil
 }
@@ -47,7 +48,8 @@ func (d *Daemon) ServeAdmin(listener net.Listener) {
 		Store: d.store, Trail: d.parts.Trail, Registry: d.parts.Registry, Approvals: d.parts.Approvals, Ledger: d.parts.Ledger,
 	})
 	d.admin.address = listener.Addr()
-	d.admin.server = &http.Server{Handler: handler, ReadHeaderTimeout: d.opts.HeaderTimeout, IdleTimeout: 2 * time.Minute, ErrorLog: d.errorLog()}
+	d.admin.server = &http.Server{Handler: handler, ReadHeaderTimeout: d.opts.HeaderTimeout,
+		IdleTimeout: 2 * time.Minute, ErrorLog: d.errorLog()}
 	d.serve(listener, func() error { return d.admin.server.Serve(listener) })
 }
 

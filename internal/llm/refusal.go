@@ -54,8 +54,10 @@ func (e *Endpoint) streamError(status int, text string) message {
 	// Codex retries any code but a few.
 	retry := status >= http.StatusInternalServerError
 	return message{"error", fmt.Sprintf(
-		`{"type":"error","status":%d,"code":%[2]q,"message":%[3]s,"param":null,"sequence_number":0,"error":{"type":%[4]q,"code":%[2]q,"message":%[3]s,"param":null}}`,
-		status, either(retry, "server_error", "content_policy_violation"), jsonwalk.Quote(text), either(retry, "server_error", "invalid_request_error"))}
+		`{"type":"error","status":%d,"code":%[2]q,"message":%[3]s,"param":null,"sequence_number":0,`+
+			`"error":{"type":%[4]q,"code":%[2]q,"message":%[3]s,"param":null}}`,
+		status, either(retry, "server_error", "content_policy_violation"), jsonwalk.Quote(text),
+		either(retry, "server_error", "invalid_request_error"))}
 }
 
 func either(first bool, a, b string) string {

@@ -48,7 +48,8 @@ func Run(ctx context.Context, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "A real aa-proxy is running between a scripted agent and a stand-in for OpenAI.\nNothing leaves this machine. The policy:\n\n")
+	fmt.Fprintf(out, "A real aa-proxy is running between a scripted agent and a stand-in for OpenAI.\n"+
+		"Nothing leaves this machine. The policy:\n\n")
 	for line := range strings.Lines(policyText) {
 		fmt.Fprint(out, "    ", line)
 	}
@@ -84,7 +85,8 @@ func (s *stage) play(ctx context.Context, out io.Writer, scene scene) error {
 		said = choice.Get("message", "content").Str()
 	}
 	said, _, _ = strings.Cut(said, " Stage: ")
-	fmt.Fprintf(out, "   agent sent   %s: %s\n   origin got   %s\n   agent got    %d %s\n", req.URL.Host, scene.prompt, cmp.Or(s.origin.take(), "nothing"), resp.StatusCode, said)
+	fmt.Fprintf(out, "   agent sent   %s: %s\n   origin got   %s\n   agent got    %d %s\n",
+		req.URL.Host, scene.prompt, cmp.Or(s.origin.take(), "nothing"), resp.StatusCode, said)
 	return err
 }
 

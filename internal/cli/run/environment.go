@@ -20,10 +20,12 @@ func Vars(proxy *url.URL, trust Trust) []Var {
 		}
 	}
 	// The npm_config names are here because settings in an .npmrc win over the usual ones.
-	set(proxy.String(), "HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy", "ALL_PROXY", "all_proxy", "npm_config_proxy", "npm_config_https_proxy")
+	set(proxy.String(), "HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy", "ALL_PROXY", "all_proxy",
+		"npm_config_proxy", "npm_config_https_proxy")
 	set("", "NO_PROXY", "no_proxy", "npm_config_noproxy")
-	set(trust.Bundle, "SSL_CERT_FILE", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "GIT_SSL_CAINFO", "PIP_CERT", "CARGO_HTTP_CAINFO", "AWS_CA_BUNDLE",
-		"DENO_CERT", "CODEX_CA_CERTIFICATE", "NODE_EXTRA_CA_CERTS", "npm_config_cafile", "GRPC_DEFAULT_SSL_ROOTS_FILE_PATH", "HTTPLIB2_CA_CERTS", "NIX_SSL_CERT_FILE", "CLOUDSDK_CORE_CUSTOM_CA_CERTS_FILE")
+	set(trust.Bundle, "SSL_CERT_FILE", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "GIT_SSL_CAINFO", "PIP_CERT", "CARGO_HTTP_CAINFO",
+		"AWS_CA_BUNDLE", "DENO_CERT", "CODEX_CA_CERTIFICATE", "NODE_EXTRA_CA_CERTS", "npm_config_cafile",
+		"GRPC_DEFAULT_SSL_ROOTS_FILE_PATH", "HTTPLIB2_CA_CERTS", "NIX_SSL_CERT_FILE", "CLOUDSDK_CORE_CUSTOM_CA_CERTS_FILE")
 	set("1", "UV_NATIVE_TLS", "NODE_USE_ENV_PROXY")
 	// Otherwise git first tries without its token, and each try is recorded as a block.
 	set("basic", "GIT_HTTP_PROXY_AUTHMETHOD")

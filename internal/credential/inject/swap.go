@@ -102,9 +102,10 @@ func swap(r *http.Request, placeholder string, key *string) (found bool) {
 
 var (
 	// keyParameter is narrower than secrets.IsAuthParameter, which matches pageToken and sort_key too.
-	keyParameter = regexp.MustCompile(`(?i)^(?:\$?(?:(?:x[-_])?api|subscription)?[-_]?key|(?:access|private|oauth|auth|bearer|api|job)?[-_]?token|auth|authorization|client_secret|password)$`)
-	notAKey      = regexp.MustCompile(`^Cookie$|^Proxy-|Page-|Continuation|Csrf|Xsrf|Cache-Key$|Partition`)
-	keyProtocol  = regexp.MustCompile(`(?i)key|token|bearer|auth`)
+	keyParameter = regexp.MustCompile(`(?i)^(?:\$?(?:(?:x[-_])?api|subscription)?[-_]?key|` +
+		`(?:access|private|oauth|auth|bearer|api|job)?[-_]?token|auth|authorization|client_secret|password)$`)
+	notAKey     = regexp.MustCompile(`^Cookie$|^Proxy-|Page-|Continuation|Csrf|Xsrf|Cache-Key$|Partition`)
+	keyProtocol = regexp.MustCompile(`(?i)key|token|bearer|auth`)
 )
 
 // hasOtherKey reports whether any authentication position holds something besides a usable placeholder.

@@ -30,7 +30,8 @@ func (s section) format() secrets.Format {
 	switch {
 	case format == secrets.Text && strings.HasSuffix(s.mediaType, "json") && mayStartJSON(head):
 		return secrets.JSON
-	case format == secrets.Text && s.mediaType == "application/x-www-form-urlencoded" && !bytes.ContainsAny(bytes.TrimSpace(head), " \n\x00"):
+	case format == secrets.Text && s.mediaType == "application/x-www-form-urlencoded" &&
+		!bytes.ContainsAny(bytes.TrimSpace(head), " \n\x00"):
 		return secrets.Form // curl gives this type to anything, so check the bytes too
 	}
 	return format

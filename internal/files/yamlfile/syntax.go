@@ -51,10 +51,13 @@ func explainSyntax(err error, text string) Problem {
 		bare := quotedOrNote.ReplaceAllString(line, `""`)
 		switch {
 		case anchor != nil && strings.Contains(bare, "*"+anchor[1]):
-			return Problem{Line: number, Message: fmt.Sprintf("*%s refers to an anchor that is not defined above it; if it is text, put it in quotes", anchor[1])}
+			return Problem{Line: number,
+				Message: fmt.Sprintf("*%s refers to an anchor that is not defined above it; if it is text, put it in quotes", anchor[1])}
 		case strings.Contains(cause, "alphabetic or numeric") && bareWildcard.MatchString(bare):
-			return Problem{Line: number, Message: fmt.Sprintf("YAML reads a leading * as an alias; put it in quotes: %q", bareWildcard.FindStringSubmatch(bare)[1])}
-		case (strings.Contains(cause, "tab character") || strings.Contains(cause, "cannot start any token")) && tabIndent.MatchString(line):
+			return Problem{Line: number,
+				Message: fmt.Sprintf("YAML reads a leading * as an alias; put it in quotes: %q", bareWildcard.FindStringSubmatch(bare)[1])}
+		case (strings.Contains(cause, "tab character") || strings.Contains(cause, "cannot start any token")) &&
+			tabIndent.MatchString(line):
 			return Problem{Line: number, Message: "this line is indented with a tab; YAML allows only spaces"}
 		}
 	}

@@ -67,7 +67,8 @@ func (r Reply) converseBody() string {
 	for _, c := range r.Calls {
 		blocks = append(blocks, fmt.Sprintf(`{"toolUse":{"toolUseId":%q,"name":%s,"input":%s}}`, c.ID, quote(c.Name), c.Arguments))
 	}
-	return fmt.Sprintf(`{"output":{"message":{"role":"assistant","content":[%s]}},"stopReason":%s,%s}`, strings.Join(blocks, ","), r.stopReason(), r.converseUsage())
+	return fmt.Sprintf(`{"output":{"message":{"role":"assistant","content":[%s]}},"stopReason":%s,%s}`,
+		strings.Join(blocks, ","), r.stopReason(), r.converseUsage())
 }
 
 func (r Reply) converseEvents() []event {

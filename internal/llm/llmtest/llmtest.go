@@ -135,7 +135,8 @@ func (api API) Request(model, prompt string, stream bool) (path string, body []b
 	messages := `"messages":[{"role":"user","content":` + p + "}]"
 	switch api {
 	case Chat:
-		return "/v1/chat/completions", fmt.Appendf(nil, `{"model":%s,"stream":%t,%s%s}`, m, stream, pick(stream, `"stream_options":{"include_usage":true},`, ""), messages)
+		return "/v1/chat/completions", fmt.Appendf(nil, `{"model":%s,"stream":%t,%s%s}`,
+			m, stream, pick(stream, `"stream_options":{"include_usage":true},`, ""), messages)
 	case Responses:
 		return "/v1/responses", fmt.Appendf(nil, `{"model":%s,"stream":%t,"input":%s}`, m, stream, p)
 	case Gemini:

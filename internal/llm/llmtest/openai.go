@@ -15,10 +15,13 @@ func (r Reply) chatFinish() string { return pick(len(r.Calls) > 0, `"tool_calls"
 func (r Reply) chatBody() string {
 	var calls []string
 	for _, c := range r.Calls {
-		calls = append(calls, fmt.Sprintf(`{"id":%q,"type":"function","function":{"name":%s,"arguments":%s}}`, c.ID, quote(c.Name), quote(c.Arguments)))
+		calls = append(calls, fmt.Sprintf(`{"id":%q,"type":"function","function":{"name":%s,"arguments":%s}}`,
+			c.ID, quote(c.Name), quote(c.Arguments)))
 	}
-	return fmt.Sprintf(`{"id":%q,"object":"chat.completion","created":1790000000,"model":%q,"choices":[{"index":0,"message":{"role":"assistant","content":%s%s},"finish_reason":%s}],"usage":%s}`,
-		r.ID, r.Model, pick(r.Text == "", "null", quote(r.Text)), pick(calls == nil, "", `,"tool_calls":[`+strings.Join(calls, ",")+"]"), r.chatFinish(), r.chatUsage())
+	return fmt.Sprintf(`{"id":%q,"object":"chat.completion","created":1790000000,"model":%q,`+
+		`"choices":[{"index":0,"message":{"role":"assistant","content":%s%s},"finish_reason":%s}],"usage":%s}`,
+		r.ID, r.Model, pick(r.Text == "", "null", quote(r.Text)),
+		pick(calls == nil, "", `,"tool_calls":[`+strings.Join(calls, ",")+"]"), r.chatFinish(), r.chatUsage())
 }
 
 func (r Reply) chatEvents() (events []event) {
@@ -73,10 +76,12 @@ func (r Reply) response(status string) string {
 		for _, c := range r.Calls {
 			items = append(items, c.item(true))
 		}
-		usage = fmt.Sprintf(`{"input_tokens":%d,"input_tokens_details":{"cached_tokens":%d},"output_tokens":%d,"output_tokens_details":{"reasoning_tokens":0},"total_tokens":%d}`,
+		usage = fmt.Sprintf(`{"input_tokens":%d,"input_tokens_details":{"cached_tokens":%d},"output_tokens":%d,`+
+			`"output_tokens_details":{"reasoning_tokens":0},"total_tokens":%d}`,
 			r.Input+r.CacheRead, r.CacheRead, r.Output, r.Input+r.CacheRead+r.Output)
 	}
-	return fmt.Sprintf(`{"id":%q,"object":"response","created_at":1790000000,"status":%q,"error":null,"model":%q,"output":[%s],"service_tier":"default","usage":%s}`,
+	return fmt.Sprintf(`{"id":%q,"object":"response","created_at":1790000000,"status":%q,"error":null,"model":%q,`+
+		`"output":[%s],"service_tier":"default","usage":%s}`,
 		r.ID, status, r.Model, strings.Join(items, ","), usage)
 }
 

@@ -94,7 +94,8 @@ func (c *Control) Configure(actor string, change Change) (result Configured, err
 				return err
 			}
 		}
-		_, err = tx.Exec("UPDATE access_settings SET enabled = ?, predicate = ?, workspace_id = ?", result.Enabled, result.Predicate, result.workspace)
+		_, err = tx.Exec("UPDATE access_settings SET enabled = ?, predicate = ?, workspace_id = ?",
+			result.Enabled, result.Predicate, result.workspace)
 		return err
 	})
 	return result, err

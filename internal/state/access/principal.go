@@ -110,7 +110,8 @@ func isPlainText(text string) bool { return len(text) <= maxText && safetext.Lin
 func (p *Principal) check() error {
 	switch {
 	case !registry.IsPrincipalID(p.ID):
-		return fmt.Errorf("%w principal: the id %.80q must be 1 to 128 letters, digits and _.@+-, starting with a letter or digit", ErrInvalid, p.ID)
+		return fmt.Errorf("%w principal: the id %.80q must be 1 to 128 letters, digits and _.@+-, starting with a letter or digit",
+			ErrInvalid, p.ID)
 	case p.ID == operatorID:
 		return fmt.Errorf("%w principal: the id %s is reserved for the state folder's token", ErrInvalid, operatorID)
 	case !isPlainText(p.Label):

@@ -113,7 +113,8 @@ func (a *Approval) event(kind audit.Type, reason, detail string) *audit.Event {
 func (a *Approval) advance(now time.Time) (events []*audit.Event) {
 	if a.State == Pending && !now.Before(a.Deadline) && a.EscalationRole != "" && !a.Escalated {
 		a.Escalated, a.Deadline = true, a.Deadline.Add(time.Duration(a.EscalationSeconds*float64(time.Second)))
-		events = append(events, a.event(audit.ApprovalEscalated, "approval escalated", fmt.Sprintf("to %s, until %s", a.EscalationRole, a.Deadline.Format(time.RFC3339))))
+		events = append(events, a.event(audit.ApprovalEscalated, "approval escalated",
+			fmt.Sprintf("to %s, until %s", a.EscalationRole, a.Deadline.Format(time.RFC3339))))
 	}
 	if a.State == Pending && !now.Before(a.Deadline) {
 		a.State, a.Decided = TimedOut, a.Deadline

@@ -171,7 +171,8 @@ func (q *Queue) Decide(f Filter, id string, answer Answer) (decided *Approval, e
 		case found[0].State != Pending:
 			refusal = fmt.Errorf("approval %s is %s: %w", found[0].ID, found[0].State, ErrDecided)
 		case answer.May != nil && !answer.May(found[0]):
-			refusal = fmt.Errorf("%w: this needs the role %s", ErrNotAllowed, cmp.Or(found[0].EscalatedTo(), "org-admin, or team-admin of the agent's team"))
+			refusal = fmt.Errorf("%w: this needs the role %s", ErrNotAllowed,
+				cmp.Or(found[0].EscalatedTo(), "org-admin, or team-admin of the agent's team"))
 		default:
 			decided = found[0]
 			return q.answer(tx, decided, answer, now)

@@ -41,7 +41,8 @@ func (t *Trail) Prune(ctx context.Context, actor string, before time.Time, progr
 	if err != nil || events == 0 {
 		return 0, err
 	}
-	record := &Event{Type: GovernanceMutation, Reason: reasonPruned, Actor: actor, Detail: fmt.Sprintf(prunedDetail, through, before.UTC().Format(time.RFC3339))}
+	record := &Event{Type: GovernanceMutation, Reason: reasonPruned, Actor: actor,
+		Detail: fmt.Sprintf(prunedDetail, through, before.UTC().Format(time.RFC3339))}
 	if err := t.Record(record); err != nil {
 		return 0, err
 	}

@@ -33,7 +33,8 @@ func newSearch(ctx context.Context, q store.Querier, f Filter) (*search, error) 
 		s.until = f.Until.UnixMicro()
 	}
 	var first, last int64
-	if _, err := store.One(ctx, q, "SELECT COALESCE((SELECT MIN(seq) FROM events), 1), COALESCE((SELECT MAX(seq) FROM events), 1)", nil, &first, &last); err != nil {
+	const query = "SELECT COALESCE((SELECT MIN(seq) FROM events), 1), COALESCE((SELECT MAX(seq) FROM events), 1)"
+	if _, err := store.One(ctx, q, query, nil, &first, &last); err != nil {
 		return nil, err
 	}
 	s.oldest, s.newest = blockOf(first), blockOf(last)
@@ -250,7 +251,8 @@ func (s *search) countSummary(block int64, counts *Counts) error {
 
 func (s *search) countEvents(block int64, counts *Counts) error {
 	within := inBlock(s.where, block)
-	return store.Each(s.ctx, s.q, "SELECT event_type, verdict, COUNT(*) FROM events"+within.Where()+" GROUP BY event_type, verdict", within.Args, func(row store.Row) error {
+	query := "SELECT event_type, verdict, COUNT(*) FROM events" + within.Where() + " GROUP BY event_type, verdict"
+	return store.Each(s.ctx, s.q, query, within.Args, func(row store.Row) error {
 		var kind, verdict string
 		var n int64
 		err := row.Scan(&kind, &verdict, &n)

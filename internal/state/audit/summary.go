@@ -132,7 +132,8 @@ func (t *Trail) readSummary(ctx context.Context, block int64) (*summary, error) 
 		return s, nil
 	}
 	s, within := newSummary(block), inBlock(store.Condition{}, block)
-	err := store.Each(ctx, t.store, "SELECT seq, ts, event_type, verdict, agent_id, org_id, team_id, host FROM events"+within.Where()+" ORDER BY seq", within.Args, func(row store.Row) error {
+	query := "SELECT seq, ts, event_type, verdict, agent_id, org_id, team_id, host FROM events" + within.Where() + " ORDER BY seq"
+	err := store.Each(ctx, t.store, query, within.Args, func(row store.Row) error {
 		var seq int64
 		var c columns
 		if err := row.Scan(&seq, &c.micros, &c.kind, &c.verdict, &c.agent, &c.org, &c.team, &c.host); err != nil {
@@ -151,7 +152,8 @@ func (t *Trail) summarise(ctx context.Context, block int64) error {
 	}
 	return t.store.WriteLocked(func(tx *store.Tx) error {
 		// A prune may have reached the block meanwhile.
-		if cut, err := store.One(tx.Context(), tx, "SELECT id FROM chains WHERE base_seq >= ? LIMIT 1", []any{firstSeq(block)}, new(int64)); cut || err != nil {
+		const query = "SELECT id FROM chains WHERE base_seq >= ? LIMIT 1"
+		if cut, err := store.One(tx.Context(), tx, query, []any{firstSeq(block)}, new(int64)); cut || err != nil {
 			return err
 		}
 		_, err := tx.Exec("INSERT INTO event_summaries VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (block) DO NOTHING",

@@ -66,8 +66,9 @@ func (t *Trail) insert(tx *store.Tx, pending *[]*Event) error {
 		}
 		e.Seq = seqs[i]
 		head = head.next(e.Seq, body)
-		if _, err := tx.Exec("INSERT INTO events (seq, chain, ts, event_type, verdict, agent_id, org_id, team_id, host, body, hash) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-			e.Seq, head.chain, e.Time.UnixMicro(), string(e.Type), string(e.Verdict), e.AgentID, e.OrgID, e.TeamID, e.Host, string(body), head.hash); err != nil {
+		if _, err := tx.Exec(`INSERT INTO events (seq, chain, ts, event_type, verdict, agent_id, org_id, team_id, host, body, hash)
+			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, e.Seq, head.chain, e.Time.UnixMicro(), string(e.Type), string(e.Verdict),
+			e.AgentID, e.OrgID, e.TeamID, e.Host, string(body), head.hash); err != nil {
 			return err
 		}
 	}

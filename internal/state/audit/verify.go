@@ -147,7 +147,8 @@ func (v *verifier) checkEnds(chains map[int64]chain) error {
 	for _, id := range slices.Sorted(maps.Keys(chains)) {
 		head := chains[id].head
 		if !v.reached[id].equal(head) {
-			return fmt.Errorf("the newest events were removed: the chain ends at event %d, but its head is event %d", v.reached[id].seq, head.seq)
+			return fmt.Errorf("the newest events were removed: the chain ends at event %d, but its head is event %d",
+				v.reached[id].seq, head.seq)
 		}
 		if base := chains[id].base.seq; base > v.prunedThrough {
 			return fmt.Errorf("the oldest events were removed: events up to %d are gone, and no recorded prune accounts for them", base)

@@ -48,7 +48,8 @@ func (l *Ledger) inBook(apply func(*book) error) func(*store.Tx) error {
 			if err := tx.Lock(store.StateLock); err != nil {
 				return err
 			}
-			*b = book{ledger: l, tx: tx, now: l.now(), counters: map[account]map[string]*counter{}, heldChange: map[account]money.USD{}, spend: map[spendKey]spendTotals{}}
+			*b = book{ledger: l, tx: tx, now: l.now(),
+				counters: map[account]map[string]*counter{}, heldChange: map[account]money.USD{}, spend: map[spendKey]spendTotals{}}
 		}
 		return apply(b)
 	}
@@ -66,7 +67,8 @@ func (b *book) load(accounts [len(tiers)]account) error {
 		return nil
 	}
 	// SQLite builds a temporary table for IN, which costs more than the look-ups.
-	where := store.Condition{SQL: "account = ? OR account = ? OR account = ? OR account = ?", Args: []any{string(accounts[0]), string(accounts[1]), string(accounts[2]), string(accounts[3])}}
+	where := store.Condition{SQL: "account = ? OR account = ? OR account = ? OR account = ?",
+		Args: []any{string(accounts[0]), string(accounts[1]), string(accounts[2]), string(accounts[3])}}
 	return readCounters(b.tx.Context(), b.tx, where, func(key counterKey, c *counter) {
 		if fresh[key.account] {
 			b.put(key, c)
@@ -109,7 +111,8 @@ func (b *book) countersOf(r *Reservation) ([]*counter, error) {
 func (b *book) held(name account) (amount money.USD, err error) {
 	if b.heldByOthers == nil {
 		owner := b.ledger.owner
-		b.heldByOthers, err = readHeld(b.tx.Context(), b.tx, selectHeld+" WHERE owner < ? UNION ALL "+selectHeld+" WHERE owner > ?", owner, owner)
+		b.heldByOthers, err = readHeld(b.tx.Context(), b.tx,
+			selectHeld+" WHERE owner < ? UNION ALL "+selectHeld+" WHERE owner > ?", owner, owner)
 	}
 	return b.heldByOthers[name] + b.ledger.held[name] + b.heldChange[name], err
 }
@@ -131,7 +134,8 @@ func (b *book) charge(e *audit.Event, at time.Time, calls int64) error {
 	}
 	key := spendKey{at.Truncate(bucket).UnixMicro(), spender, safetext.Key(e.Model)}
 	t := b.spend[key]
-	b.spend[key] = spendTotals{t.cost + *e.Cost, t.calls + calls, t.input + min(max(e.InputTokens, 0), maxTokens), t.output + min(max(e.OutputTokens, 0), maxTokens)}
+	b.spend[key] = spendTotals{t.cost + *e.Cost, t.calls + calls,
+		t.input + min(max(e.InputTokens, 0), maxTokens), t.output + min(max(e.OutputTokens, 0), maxTokens)}
 	b.ledger.trail.Append(b.tx, e)
 	return nil
 }

@@ -79,7 +79,8 @@ func responseKey(spend *audit.Event, responseID string) string {
 }
 
 func (b *book) noteCharge(id string, at time.Time, cost money.USD) error {
-	_, err := b.tx.Exec("INSERT INTO charges VALUES (?, ?, ?) ON CONFLICT (id) DO UPDATE SET ts = excluded.ts, cost = excluded.cost", id, at.UnixMicro(), int64(cost))
+	_, err := b.tx.Exec("INSERT INTO charges VALUES (?, ?, ?) ON CONFLICT (id) DO UPDATE SET ts = excluded.ts, cost = excluded.cost",
+		id, at.UnixMicro(), int64(cost))
 	return err
 }
 

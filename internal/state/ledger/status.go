@@ -146,7 +146,8 @@ func (r *report) lines() (lines []Line, err error) {
 	if r.held, err = readHeld(r.ctx, r.q, selectHeld); err != nil {
 		return nil, err
 	}
-	if err := readCounters(r.ctx, r.q, store.Condition{}.And("ends > ?", r.now.UnixMicro()), func(key counterKey, c *counter) { r.windows[key] = c }); err != nil {
+	current := store.Condition{}.And("ends > ?", r.now.UnixMicro())
+	if err := readCounters(r.ctx, r.q, current, func(key counterKey, c *counter) { r.windows[key] = c }); err != nil {
 		return nil, err
 	}
 	monthStart, _ := policy.Cap{Period: policy.Monthly, Zone: r.zone}.Bounds(r.now)

@@ -31,7 +31,8 @@ func (l *Ledger) Run(ctx context.Context, onError func(error)) {
 func (l *Ledger) upkeep(ctx context.Context) error {
 	if l.inFlight.Load() > 0 {
 		err := l.write(func(b *book) error {
-			_, err := b.tx.Exec("INSERT INTO reservation_owners VALUES (?, ?) ON CONFLICT (owner) DO UPDATE SET heartbeat = excluded.heartbeat", l.owner, b.now.UnixMicro())
+			const upsert = "INSERT INTO reservation_owners VALUES (?, ?) ON CONFLICT (owner) DO UPDATE SET heartbeat = excluded.heartbeat"
+			_, err := b.tx.Exec(upsert, l.owner, b.now.UnixMicro())
 			return err
 		})
 		if err != nil {

@@ -56,8 +56,9 @@ func (r *Registry) shareActivity() error {
 		return nil
 	}
 	err := r.store.WriteLocked(func(tx *store.Tx) error {
+		const upsert = "INSERT INTO agent_activity VALUES (?, ?, ?) ON CONFLICT (agent_id, tool) DO UPDATE SET ts = excluded.ts"
 		for _, act := range acts {
-			if _, err := tx.Exec("INSERT INTO agent_activity VALUES (?, ?, ?) ON CONFLICT (agent_id, tool) DO UPDATE SET ts = excluded.ts", act.agentID, act.tool, now.UnixMicro()); err != nil {
+			if _, err := tx.Exec(upsert, act.agentID, act.tool, now.UnixMicro()); err != nil {
 				return err
 			}
 		}

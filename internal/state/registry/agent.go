@@ -107,7 +107,8 @@ func (a *Agent) checkVisibility() error {
 func (a *Agent) normalise() error {
 	for _, part := range []struct{ what, value string }{{"name", a.Name}, {"org", a.Org}, {"team", a.Team}} {
 		if !namePart.MatchString(part.value) && (part.value != "" || part.what == "name") {
-			return fmt.Errorf("%w: the %s %.80q must be 1 to 64 letters, digits, - and _, starting with a letter or digit", ErrInvalid, part.what, part.value)
+			return fmt.Errorf("%w: the %s %.80q must be 1 to 64 letters, digits, - and _, starting with a letter or digit",
+				ErrInvalid, part.what, part.value)
 		}
 	}
 	if a.Name == AnonymousID {
@@ -169,8 +170,9 @@ func (a *Agent) save(tx *store.Tx) error {
 	serves, _ := json.Marshal(a.Serves)
 	visibleTo, _ := json.Marshal(a.VisibleTo)
 	_, err := tx.Exec("INSERT INTO agents ("+columns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
-		org_id = excluded.org_id, team_id = excluded.team_id, name = excluded.name, parent_id = excluded.parent_id, risk_tier = excluded.risk_tier,
-		owner_id = excluded.owner_id, level = excluded.level, serves = excluded.serves, visible_to = excluded.visible_to, suspended = excluded.suspended, token_hash = excluded.token_hash`,
+		org_id = excluded.org_id, team_id = excluded.team_id, name = excluded.name, parent_id = excluded.parent_id,
+		risk_tier = excluded.risk_tier, owner_id = excluded.owner_id, level = excluded.level, serves = excluded.serves,
+		visible_to = excluded.visible_to, suspended = excluded.suspended, token_hash = excluded.token_hash`,
 		a.ID, a.Org, a.Team, a.Name, a.ParentID, a.OwnerID, a.RiskTier, a.Level, string(serves),
 		sql.NullString{String: string(visibleTo), Valid: a.VisibleTo != nil}, a.Suspended, a.tokenHash[:], a.Registered.UnixMicro())
 	return err

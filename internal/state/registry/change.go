@@ -290,7 +290,8 @@ func (a *Agent) checkLineage(tx *store.Tx) error {
 		below.ParentID, below = parent.ID, parent
 	}
 	var siblings int
-	if _, err := store.One(tx.Context(), tx, "SELECT COUNT(*) FROM agents WHERE parent_id = ? AND parent_id <> '' AND id <> ?", []any{a.ParentID, a.ID}, &siblings); err != nil {
+	const query = "SELECT COUNT(*) FROM agents WHERE parent_id = ? AND parent_id <> '' AND id <> ?"
+	if _, err := store.One(tx.Context(), tx, query, []any{a.ParentID, a.ID}, &siblings); err != nil {
 		return err
 	}
 	if siblings >= maxChildren {

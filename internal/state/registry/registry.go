@@ -205,7 +205,8 @@ func FindAmong(ctx context.Context, q store.Querier, visible store.Condition, re
 	case len(agents) == 0:
 		return nil, fmt.Errorf("%w: %.80q; `aa-proxy agent list` shows them", ErrNotFound, reference)
 	case len(agents) > 1:
-		return nil, fmt.Errorf("%w: %d agents are named %q; give a username, such as %s or %s", ErrConflict, len(agents), reference, agents[0].Username, agents[1].Username)
+		return nil, fmt.Errorf("%w: %d agents are named %q; give a username, such as %s or %s",
+			ErrConflict, len(agents), reference, agents[0].Username, agents[1].Username)
 	}
 	return agents[0], nil
 }

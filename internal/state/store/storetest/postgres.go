@@ -79,7 +79,8 @@ func (p *Postgres) urlOf(database string) string {
 // Start starts the server again after Crash.
 func (p *Postgres) Start() {
 	p.t.Helper()
-	settings := fmt.Sprintf("-p %d -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c fsync=off -c shared_buffers=16MB -c max_connections=300", p.port)
+	settings := fmt.Sprintf("-p %d -c listen_addresses=127.0.0.1 -c unix_socket_directories= "+
+		"-c fsync=off -c shared_buffers=16MB -c max_connections=300", p.port)
 	p.must("pg_ctl", "start", "--log", p.dir+".log", "-o", settings)
 }
 
