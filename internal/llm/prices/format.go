@@ -35,7 +35,6 @@ var shortNames = [units]string{
 }
 
 type catalogue struct {
-	date      string
 	providers []*provider
 }
 
@@ -59,8 +58,6 @@ func readCatalogue(text string) *catalogue {
 		kind, rest, _ := strings.Cut(strings.TrimSpace(line), " ")
 		name, rest, _ := strings.Cut(rest, " ")
 		switch kind {
-		case "date":
-			c.date = name
 		case "provider":
 			current = c.provider(name)
 			for field := range strings.FieldsSeq(rest) {

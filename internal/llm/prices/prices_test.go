@@ -35,8 +35,8 @@ func TestEveryListingReads(t *testing.T) {
 			count++
 		}
 	}
-	if _, err := time.Parse(time.DateOnly, builtIn().date); err != nil || count < 1000 {
-		t.Errorf("%d models: %v", count, err)
+	if count < 1000 {
+		t.Errorf("%d models", count)
 	}
 }
 
