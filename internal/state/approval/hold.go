@@ -110,7 +110,7 @@ func (q *Queue) open(tx *store.Tx, digest string, request Request, now time.Time
 	if all >= maxPending || own >= maxPendingPerAgent {
 		return nil, Result{Decision: policy.Decision{Reason: ReasonTooManyPending, Stage: policy.StageApproval, Document: decision.Document,
 			Detail: fmt.Sprintf("at most %d may wait for one agent, and %d in all", maxPendingPerAgent, maxPending),
-			Hint: "answer those in `aa-proxy approval list`"}}, nil
+			Hint:   "answer those in `aa-proxy approval list`"}}, nil
 	}
 	if refusal, err := q.limiter.TakeIn(tx, shown.AgentID, decision.RateLimits); err != nil {
 		return nil, Result{}, err
