@@ -7,8 +7,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/tdewolff/parse/v2"
+	"github.com/tdewolff/parse/v2/js"
 
 	"aa-proxy/internal/wire/jsonwalk"
 )
@@ -16,7 +20,7 @@ import (
 const (
 	maxScript = 1 << 20
 	maxCalls  = 256
-	maxDepth  = 32
+	maxDepth  = 10_000
 )
 
 // Call is a tool named in a script.
@@ -28,171 +32,176 @@ type Call struct {
 	Computed bool
 }
 
-// Calls returns the tools that a script names, in order. It fails if the script
-// could reach a tool without naming it.
+// reachesTools matches all that a script needs to reach a tool, with or without naming it.
+var reachesTools = regexp.MustCompile(`\b(tools|eval|Function|globalThis|this|constructor)\b|\\u`)
+
+// Calls returns the tools that a script names. It fails if the script could reach a tool without naming it.
 func Calls(source string) ([]Call, error) {
 	if len(source) > maxScript {
 		return nil, errors.New("the script is over 1 MiB")
 	}
-	tokens, ok := tokenize(source)
-	if !ok {
-		return nil, errors.New("the script is not plain JavaScript")
+	if !reachesTools.MatchString(source) {
+		return nil, nil // whether or not it is JavaScript
 	}
-	s := &script{tokens: tokens}
-	s.findConstants()
-	var calls []Call
-	for i, t := range tokens {
-		if t.kind != word || s.isKey(i) {
-			continue
+	tree, err := js.Parse(parse.NewInputString(source), js.Options{})
+	if err != nil { // it may be the body of a function, with a return
+		if tree, err = js.Parse(parse.NewInputString(source), js.Options{Inline: true}); err != nil {
+			return nil, errors.New("the script is not plain JavaScript")
 		}
-		isProperty := s.at(i - 1).is(".")
-		if t.value == "constructor" || !isProperty && slices.Contains([]string{"eval", "Function", "globalThis", "this"}, t.value) {
-			return nil, fmt.Errorf("the script uses %s, which could hide a tool call", t.value)
-		}
-		if t.value != "tools" || isProperty {
-			continue
-		}
-		call, ok := s.call(i + 1)
-		if !ok {
-			return nil, errors.New("the script picks a tool as it runs; write each call as tools.NAME(...)")
-		}
-		if calls = append(calls, call); len(calls) > maxCalls {
-			return nil, fmt.Errorf("the script has more than %d tool calls", maxCalls)
+	}
+	s := &script{mentions: map[string]int{}, constants: map[string]string{}}
+	if js.Walk(s, tree); s.err != nil {
+		return nil, s.err
+	}
+	if len(s.uses) > maxCalls {
+		return nil, fmt.Errorf("the script has more than %d tool calls", maxCalls)
+	}
+	calls := make([]Call, len(s.uses))
+	for i, use := range s.uses {
+		call := &calls[i]
+		switch call.Name = use.tool; {
+		case use.args == nil:
+			call.Argument, call.Computed = "null", true
+		case len(use.args.List) == 0:
+			call.Argument = "{}"
+		default:
+			call.Argument = s.value(use.args.List[0].Value, use.args.List[0].Rest, &call.Computed)
 		}
 	}
 	return calls, nil
 }
 
+// A script visits each node of the syntax tree.
 type script struct {
-	tokens    []token
-	constants map[string]string
-	computed  bool
+	uses      []use
+	mentions  map[string]int    // of each variable
+	constants map[string]string // those declared as const name = "text"
+	depth     int
+	err       error
 }
 
-func (s *script) at(i int) token {
-	if i < 0 || i >= len(s.tokens) {
-		return token{}
+// A use is tools.NAME or tools["NAME"]. It has no args unless it is called on the spot.
+type use struct {
+	tool string
+	args *js.Args
+}
+
+func (s *script) Enter(node js.INode) js.IVisitor {
+	if s.depth > maxDepth {
+		s.err = errors.New("the script nests too deeply")
 	}
-	return s.tokens[i]
-}
-
-func (s *script) isKey(i int) bool {
-	return s.at(i+1).is(":") && (s.at(i-1).is("{") || s.at(i-1).is(","))
-}
-
-// findConstants notes each `const name = "text";` whose name is used only once
-// more. A second binding of the name would take a third mention.
-func (s *script) findConstants() {
-	mentions := map[string]int{}
-	for i, t := range s.tokens {
-		if t.kind == word && !s.at(i-1).is(".") {
-			mentions[t.value]++
+	if s.err != nil {
+		return nil
+	}
+	if tool, ok := toolOf(node); ok {
+		s.uses = append(s.uses, use{tool: tool})
+		return nil
+	}
+	switch node := node.(type) {
+	case *js.CallExpr:
+		if tool, ok := toolOf(node.X); ok {
+			s.uses = append(s.uses, use{tool, &node.Args})
+			js.Walk(s, &node.Args)
+			return nil
 		}
-	}
-	s.constants = map[string]string{}
-	for i, t := range s.tokens {
-		name, value := s.at(i+1), s.at(i+3)
-		if t == (token{word, "const"}) && s.at(i+2).is("=") && value.kind == text && s.at(i+4).is(";") && mentions[name.value] == 2 {
-			s.constants[name.value] = value.value
+	case *js.VarDecl:
+		for _, declared := range node.List {
+			name, isName := declared.Binding.(*js.Var)
+			if text, ok := textOf(declared.Default); ok && isName && node.TokenType == js.ConstToken {
+				s.constants[string(name.Name())] = text
+			}
 		}
+	case *js.Var:
+		s.mentions[string(node.Name())]++
+		s.refuse(string(node.Name()), "tools", "eval", "Function", "globalThis", "constructor")
+	case *js.DotExpr:
+		s.refuse(node.Y.String(), "constructor")
+	case *js.LiteralExpr:
+		if node.TokenType == js.ThisToken || node.TokenType == js.IdentifierToken && string(node.Data) != "this" {
+			s.refuse(string(node.Data), "this", "constructor")
+		}
+	case *js.ClassElementName: // Walk does not go into these, though a computed one holds code
+		js.Walk(s, &node.PropertyName)
+	case *js.WithStmt:
+		s.err = errors.New("the script uses with, which could hide a tool call")
 	}
+	s.depth++
+	return s
 }
 
-// call reads what follows the word "tools".
-func (s *script) call(i int) (call Call, ok bool) {
-	if s.at(i).is("?") && s.at(i+1).is(".") {
-		i++
-	}
+func (s *script) Exit(js.INode) { s.depth-- }
+
+// refuse fails the script for one of the given names, and for a name with an escape, which could spell any.
+func (s *script) refuse(name string, unwanted ...string) {
 	switch {
-	case s.at(i).is(".") && s.at(i+1).kind == word:
-		call.Name, i = s.at(i+1).value, i+2
-	case s.at(i).is("[") && s.at(i+1).kind == text && s.at(i+2).is("]"):
-		call.Name, i = s.at(i+1).value, i+3
+	case !slices.Contains(unwanted, name) && !strings.Contains(name, `\`):
+	case name == "tools":
+		s.err = errors.New("the script picks a tool as it runs; write each call as tools.NAME(...)")
 	default:
-		return Call{}, false
+		s.err = fmt.Errorf("the script uses %.40s, which could hide a tool call", name)
 	}
-	switch {
-	case !s.at(i).is("("):
-		call.Argument, call.Computed = "null", true
-	case s.at(i + 1).is(")"):
-		call.Argument = "{}"
-	default:
-		s.computed = false
-		call.Argument, _ = s.expression(i+1, 0)
-		call.Computed = s.computed
-	}
-	return call, call.Name != "valueOf" // valueOf hands back all the tools.
 }
 
-// expression returns the JSON for the expression at i, and the index of the
-// comma or bracket after it.
-func (s *script) expression(i, depth int) (value string, next int) {
-	value, next = s.literal(i, depth)
-	if value != "" && s.endsExpression(next) {
-		return value, next
+func toolOf(node js.INode) (tool string, ok bool) {
+	var object js.IExpr
+	switch node := node.(type) {
+	case *js.DotExpr:
+		object, tool = node.X, node.Y.String()
+	case *js.IndexExpr:
+		object = node.X
+		tool, _ = textOf(node.Y)
 	}
-	s.computed = true
-	for open := 0; s.at(next).kind != end && (open > 0 || !s.endsExpression(next)); next++ {
-		if t := s.at(next); t.is("(") || t.is("[") || t.is("{") || t.is("${") {
-			open++
-		} else if t.closes() {
-			open--
-		}
-	}
-	return "null", next
+	variable, ok := object.(*js.Var)
+	// valueOf hands back all the tools.
+	isTool := tool != "" && tool != "valueOf" && tool != "constructor" && !strings.Contains(tool, `\`)
+	return tool, ok && isTool && string(variable.Name()) == "tools"
 }
 
-func (s *script) endsExpression(i int) bool {
-	t := s.at(i)
-	return t.is(",") || t.closes()
+// value returns an expression as JSON. What is known only when the script runs becomes null, and sets computed.
+func (s *script) value(node js.IExpr, spread bool, computed *bool) string {
+	if spread {
+		node = nil
+	}
+	if text, ok := textOf(node); ok {
+		return jsonwalk.Quote(text)
+	}
+	var parts []string
+	switch node := node.(type) {
+	case *js.LiteralExpr:
+		if json.Valid(node.Data) {
+			return string(node.Data)
+		}
+	case *js.Var:
+		// The declaration and this use are two mentions. Another binding of the name would be a third.
+		if text, ok := s.constants[string(node.Name())]; ok && s.mentions[string(node.Name())] == 2 {
+			return jsonwalk.Quote(text)
+		}
+	case *js.ArrayExpr:
+		for _, item := range node.List {
+			parts = append(parts, s.value(item.Value, item.Spread, computed))
+		}
+		return "[" + strings.Join(parts, ",") + "]"
+	case *js.ObjectExpr:
+		for _, member := range node.List {
+			if key, ok := keyOf(member.Name); ok {
+				parts = append(parts, jsonwalk.Quote(key)+":"+s.value(member.Value, false, computed))
+			} else {
+				*computed = true
+			}
+		}
+		return "{" + strings.Join(parts, ",") + "}"
+	}
+	*computed = true
+	return "null"
 }
 
-func (s *script) literal(i, depth int) (value string, next int) {
-	switch t := s.at(i); {
-	case t.kind == text:
-		return jsonwalk.Quote(t.value), i + 1
-	case t.kind == word:
-		if constant, ok := s.constants[t.value]; ok {
-			return jsonwalk.Quote(constant), i + 1
-		}
-		if json.Valid([]byte(t.value)) {
-			return t.value, i + 1
-		}
-	case t.is("[") && depth < maxDepth:
-		items, next := s.list(i+1, func(i int) (string, int) { return s.expression(i, depth+1) })
-		return "[" + items + "]", next
-	case t.is("{") && depth < maxDepth:
-		members, next := s.list(i+1, func(i int) (string, int) { return s.member(i, depth+1) })
-		return "{" + members + "}", next
+// keyOf fails for a spread, a method and a computed key.
+func keyOf(name *js.PropertyName) (key string, ok bool) {
+	if name == nil || name.IsComputed() {
+		return "", false
 	}
-	return "", i
-}
-
-func (s *script) list(i int, entry func(int) (string, int)) (joined string, next int) {
-	var entries []string
-	for s.at(i).kind != end && (!s.endsExpression(i) || s.at(i).is(",")) {
-		var value string
-		if value, i = entry(i); value != "" {
-			entries = append(entries, value)
-		}
-		if s.at(i).is(",") {
-			i++
-		}
+	if key, ok = textOf(&name.Literal); !ok {
+		key = string(name.Literal.Data)
 	}
-	return strings.Join(entries, ","), i + 1
-}
-
-func (s *script) member(i, depth int) (member string, next int) {
-	key := s.at(i)
-	isName := (key.kind == word || key.kind == text) && key.value != "__proto__"
-	switch {
-	case isName && s.at(i+1).is(":"):
-		i += 2
-	case !isName || !s.endsExpression(i+1): // a spread, a method or a computed key
-		_, next = s.expression(i, depth)
-		s.computed = true
-		return "", next
-	}
-	value, next := s.expression(i, depth)
-	return jsonwalk.Quote(key.value) + ":" + value, next
+	return key, key != "__proto__"
 }
