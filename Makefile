@@ -1,14 +1,16 @@
 # Only Go and make are needed. Tests that want more say so and are skipped.
 
 GOLANGCI_LINT := v2.15.0
+NFPM          := v2.48.0
 VERSION       ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null || echo v0.0.0-$$(git rev-parse --short HEAD 2>/dev/null || echo source))
 PREFIX        ?= $(if $(filter 0,$(shell id -u)),/usr/local,$(HOME)/.local)
 TESTFLAGS     ?=
 
 BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 LINT  := bin/golangci-lint-$(GOLANGCI_LINT)
+DEB   := bin/nfpm-$(NFPM)
 
-.PHONY: build run demo test test-agents lint bench endurance prices install dist clean
+.PHONY: build run demo test test-agents lint bench endurance prices install dist tools clean
 
 build:
 	$(BUILD) -o bin/aa-proxy ./cmd/aa-proxy
@@ -20,7 +22,7 @@ demo: build
 	bin/aa-proxy demo
 
 test:
-	go test -json -timeout 14m $(TESTFLAGS) ./... | go run ./tools/testreport
+	go tool gotestsum --format pkgname --format-hide-empty-pkg -- -timeout 14m $(TESTFLAGS) ./...
 
 # Real agent CLIs from npm, against a scripted origin. Needs Linux and Node, and downloads about 400 MB.
 test-agents:
@@ -40,6 +42,12 @@ lint: $(LINT)
 	GOOS=windows go build -o /dev/null ./cmd/aa-proxy
 	$(LINT) run
 
+tools: $(LINT) $(DEB)
+
+$(DEB):
+	GOBIN=$(CURDIR)/bin go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM)
+	mv bin/nfpm $@
+
 $(LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT)
 	mv bin/golangci-lint $@
@@ -55,8 +63,17 @@ install: build
 DIST      ?= dist
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 
-dist:
-	go run ./tools/dist -version '$(VERSION)' -out '$(DIST)' $(PLATFORMS)
+# An archive for each platform, a Debian package for each Linux one, and their checksums. The archives hold the manual as committed.
+dist: $(DEB)
+	set -e; mkdir -p '$(DIST)'; work=$$(mktemp -d); trap 'rm -rf "$$work"' EXIT; \
+	export NUMBER='$(VERSION:v%=%)' BINARY="$$work/aa-proxy"; \
+	for platform in $(PLATFORMS); do \
+		export GOOS=$${platform%/*} GOARCH=$${platform#*/}; name=aa-proxy_$${NUMBER}_$${GOOS}_$$GOARCH; \
+		$(BUILD) -o "$$BINARY" ./cmd/aa-proxy; \
+		git -c tar.umask=022 archive --prefix="$$name/" --add-file="$$BINARY" -o "$(DIST)/$$name.tar.gz" HEAD README.md docs deploy; \
+		[ $$GOOS != linux ] || $(DEB) package -f deploy/debian/nfpm.yaml -t "$(DIST)/aa-proxy_$${NUMBER}_$$GOARCH.deb"; \
+	done
+	cd '$(DIST)' && $$(command -v sha256sum || echo shasum -a 256) aa-proxy_$(VERSION:v%=%)_* > SHA256SUMS
 
 clean:
 	rm -rf bin dist

@@ -15,8 +15,14 @@ import (
 
 func TestEveryPackageRunsTheDemo(t *testing.T) {
 	t.Parallel()
-	shippedBinary() // so that the builds below find their packages compiled
 	root, dist, makePath := testenv.Root(t), t.TempDir(), testenv.Program(t, "make")
+	if exec.Command(makePath, "-C", root, "--question", "tools").Run() != nil {
+		testenv.Missing(t, "what `make tools` builds")
+	}
+	if exec.Command(testenv.Program(t, "git"), "-C", root, "rev-parse", "HEAD").Run() != nil {
+		testenv.Missing(t, "a git checkout")
+	}
+	shippedBinary() // so that the builds below find their packages compiled
 	succeed(t, exec.Command(makePath, "-C", root, "dist", "VERSION=v9.8.7", "DIST="+dist, "PLATFORMS=linux/"+runtime.GOARCH))
 	inDist := func(t *testing.T, program string, args ...string) string {
 		cmd := exec.Command(testenv.Program(t, program), args...)
@@ -48,9 +54,6 @@ func TestEveryPackageRunsTheDemo(t *testing.T) {
 		}
 	})
 	t.Run("clone", func(t *testing.T) {
-		if _, err := os.Stat(filepath.Join(root, ".git")); err != nil {
-			t.Skip("this is not a git checkout")
-		}
 		inDist(t, "git", "clone", "--quiet", "file://"+root, "clone")
 		inDist(t, "make", "-C", "clone", "install", "PREFIX="+dist)
 		wantDemo(t, filepath.Join(dist, "bin/aa-proxy"))
