@@ -14,8 +14,9 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"sync"
 	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"aa-proxy/internal/files/statedir"
 )
@@ -33,8 +34,7 @@ type Authority struct {
 	key     crypto.Signer
 	leafKey *ecdsa.PrivateKey
 
-	mu     sync.Mutex
-	leaves map[string]leaf
+	leaves *lru.Cache[string, leaf]
 }
 
 // LoadOrCreate returns the CA in ca-cert.pem and ca-key.pem of a folder, and makes

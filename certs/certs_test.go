@@ -78,15 +78,15 @@ func TestTheCacheRenewsAndIsBounded(t *testing.T) {
 	if must(a.Leaf("api.test")) != first {
 		t.Error("a fresh leaf was not reused")
 	}
-	a.leaves["api.test"] = leaf{first, time.Now().Add(-time.Second)}
+	a.leaves.Add("api.test", leaf{first, time.Now().Add(-time.Second)})
 	if must(a.Leaf("api.test")) == first {
 		t.Error("an old leaf was reused")
 	}
 	for i := range maxLeaves {
-		a.leaves[fmt.Sprint(i)] = leaf{}
+		a.leaves.Add(fmt.Sprint(i), leaf{})
 	}
-	if must(a.Leaf("new.test")); len(a.leaves) != maxLeaves {
-		t.Errorf("%d leaves are cached", len(a.leaves))
+	if must(a.Leaf("new.test")); a.leaves.Len() != maxLeaves {
+		t.Errorf("%d leaves are cached", a.leaves.Len())
 	}
 }
 

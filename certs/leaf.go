@@ -28,26 +28,14 @@ type leaf struct {
 func (a *Authority) Leaf(host string) (*tls.Certificate, error) {
 	// Round(0) drops the monotonic clock, which stands still while a laptop sleeps.
 	now := time.Now().Round(0)
-	a.mu.Lock()
-	cached, ok := a.leaves[host]
-	a.mu.Unlock()
-	if ok && now.Before(cached.renewAt) {
+	if cached, ok := a.leaves.Get(host); ok && now.Before(cached.renewAt) {
 		return cached.cert, nil
 	}
-
 	cert, err := a.sign(host, now)
 	if err != nil {
 		return nil, err
 	}
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	for victim := range a.leaves { // a random one; signing again is cheap
-		if len(a.leaves) < maxLeaves {
-			break
-		}
-		delete(a.leaves, victim)
-	}
-	a.leaves[host] = leaf{cert, now.Add(leafReuse)}
+	a.leaves.Add(host, leaf{cert, now.Add(leafReuse)})
 	return cert, nil
 }
 

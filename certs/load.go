@@ -15,6 +15,8 @@ import (
 	"strings"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
+
 	"aa-proxy/internal/files/pemfile"
 )
 
@@ -29,7 +31,8 @@ func Load(certPath, keyPath string) (*Authority, error) {
 	if err != nil {
 		return nil, fmt.Errorf("CA key: %w", err)
 	}
-	a := &Authority{leaves: map[string]leaf{}}
+	a := new(Authority)
+	a.leaves, _ = lru.New[string, leaf](maxLeaves) // fails only for a size below 1
 	if a.key, err = parseKey(keyPEM); err != nil {
 		return nil, fmt.Errorf("CA key %s: %w", keyPath, err)
 	}

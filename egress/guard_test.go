@@ -87,7 +87,8 @@ func TestAnAnswerThatChangesAfterTheCheckIsJudgedAgain(t *testing.T) {
 	if err := u.Check(t.Context(), to); err != nil {
 		t.Fatal(err)
 	}
-	network.answer, u.resolver.answers = []string{"169.254.169.254"}, nil
+	network.answer = []string{"169.254.169.254"}
+	u.resolver.answers.Purge()
 	if _, err := u.Dial(t.Context(), to); !isForbidden(err) || len(network.dialled) > 0 {
 		t.Errorf("dialled %v, error %v", network.dialled, err)
 	}

@@ -3,9 +3,9 @@ package egress
 import (
 	"context"
 	"net/netip"
-	"sync"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/singleflight"
 )
 
@@ -30,15 +30,11 @@ type resolver struct {
 	failureLifetime time.Duration
 
 	inFlight singleflight.Group
-	mu       sync.RWMutex
-	answers  map[string]answer
+	answers  *lru.Cache[string, answer]
 }
 
 func (r *resolver) resolve(ctx context.Context, host string) ([]netip.Addr, error) {
-	r.mu.RLock()
-	cached, ok := r.answers[host]
-	r.mu.RUnlock()
-	if ok && time.Now().Before(cached.expires) {
+	if cached, ok := r.answers.Get(host); ok && time.Now().Before(cached.expires) {
 		return cached.addrs, cached.err
 	}
 	if addr, err := netip.ParseAddr(host); err == nil {
@@ -61,11 +57,6 @@ func (r *resolver) refresh(host string) answer {
 	if err != nil {
 		fresh.expires = time.Now().Add(r.failureLifetime)
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.answers == nil || len(r.answers) >= maxAnswers {
-		r.answers = map[string]answer{}
-	}
-	r.answers[host] = fresh
+	r.answers.Add(host, fresh)
 	return fresh
 }

@@ -13,6 +13,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
 )
 
 // Config says how destinations are reached. The zero value dials public addresses
@@ -66,6 +68,7 @@ func NewUpstream(config Config) *Upstream {
 		dial:       (&net.Dialer{Timeout: dialTimeout}).DialContext,
 		transports: map[pool]*http.Transport{},
 	}
+	u.resolver.answers, _ = lru.New[string, answer](maxAnswers) // fails only for a size below 1
 	if config.Proxy != nil {
 		// Behind a proxy, public names often do not resolve here at all.
 		u.resolver.timeout, u.resolver.failureLifetime = 2*time.Second, time.Minute

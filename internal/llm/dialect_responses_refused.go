@@ -46,12 +46,12 @@ func (c *outputCall) textEvents(done value) []message {
 	}
 }
 
-// owedOutput is the tool result that the provider still expects for a refused call. The provider
+// expectedOutput is the tool result that the provider still expects for a refused call. The provider
 // keeps its own copy of a response, and will not continue from one whose calls have no output.
-type owedOutput struct{ callID, item string }
+type expectedOutput struct{ callID, item string }
 
 func (r *responsesReader) queueToolResult(c *outputCall) {
-	if len(c.id) > maxToolName || slices.ContainsFunc(r.owed, func(o owedOutput) bool { return o.callID == c.id }) {
+	if len(c.id) > maxToolName || slices.ContainsFunc(r.expected, func(o expectedOutput) bool { return o.callID == c.id }) {
 		return
 	}
 	id, text := jsonwalk.Quote(c.id), jsonwalk.Quote(c.refusal)
@@ -72,10 +72,10 @@ func (r *responsesReader) queueToolResult(c *outputCall) {
 	default:
 		return
 	}
-	r.owed = append(slices.Clip(r.owed), owedOutput{c.id, item + "}"})
-	r.request.memory.put(owedByResponse, r.id, note{owed: r.owed})
+	r.expected = append(slices.Clip(r.expected), expectedOutput{c.id, item + "}"})
+	r.request.memory.put(expectedByResponse, r.id, note{expected: r.expected})
 	if r.request.conversation != "" {
-		r.request.memory.put(owedByConversation, r.request.conversation, note{owed: r.owed})
+		r.request.memory.put(expectedByConversation, r.request.conversation, note{expected: r.expected})
 	}
 }
 
@@ -87,14 +87,14 @@ func resumeResponses(r *Request) {
 	}
 	var n note
 	if previous := r.body.Get("previous_response_id").Str(); previous != "" {
-		n, _ = r.memory.get(owedByResponse, previous)
+		n, _ = r.memory.get(expectedByResponse, previous)
 	} else if r.conversation != "" {
-		n, _ = r.memory.get(owedByConversation, r.conversation)
+		n, _ = r.memory.get(expectedByConversation, r.conversation)
 	}
 	var outputs []string
-	for _, owed := range n.owed {
-		if !answers(input, owed.callID) {
-			outputs = append(outputs, owed.item)
+	for _, output := range n.expected {
+		if !answers(input, output.callID) {
+			outputs = append(outputs, output.item)
 		}
 	}
 	if outputs == nil || r.body.Get("type").Is("response.steer") {

@@ -11,8 +11,8 @@ import (
 
 type responsesReader struct {
 	*turn
-	items []*outputCall
-	owed  []owedOutput
+	items    []*outputCall
+	expected []expectedOutput
 }
 
 // outputCall is an output item that the client is to act on.
@@ -185,8 +185,8 @@ func (r *responsesReader) readSnapshot(response value, last bool) rewrite {
 	r.identify(response.Get("id"), response.Get("model"), value{})
 	r.background = response.Get("background").True()
 	r.failed = r.failed || response.Get("status").Is("failed")
-	if r.request.conversation != "" && r.owed == nil && !r.failed {
-		r.request.memory.take(owedByConversation, r.request.conversation) // The provider has them now.
+	if r.request.conversation != "" && r.expected == nil && !r.failed {
+		r.request.memory.take(expectedByConversation, r.request.conversation) // The provider has them now.
 	}
 	var steps []func()
 	streamed, index := r.meter, int64(0)

@@ -4,8 +4,8 @@ import (
 	"aa-proxy/internal/base/recent"
 )
 
-// Memory carries over what later turns need to know: the results that refused
-// calls still owe, and withheld results.
+// Memory carries over what later turns need to know: the tool results that the provider still
+// expects for refused calls, and the results that were withheld from the model.
 // It is bounded and safe for concurrent use, and the zero value is ready.
 type Memory struct {
 	// Every call leaves a name, and those must not crowd out the other notes.
@@ -14,15 +14,15 @@ type Memory struct {
 }
 
 type note struct {
-	text string
-	owed []owedOutput
+	text     string
+	expected []expectedOutput
 }
 
 type topic byte
 
 const (
-	owedByResponse topic = iota
-	owedByConversation
+	expectedByResponse topic = iota
+	expectedByConversation
 	hasWithheld
 	withheld
 )

@@ -1,7 +1,11 @@
 // Package suggest finds the word that someone probably meant.
 package suggest
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+)
 
 // Hint returns `; did you mean "x"?` for the candidate nearest to word, or "" if none is near.
 func Hint(word string, candidates []string) string {
@@ -12,7 +16,7 @@ func Hint(word string, candidates []string) string {
 		if len(word) > 2*len(lower)+4 {
 			continue
 		}
-		d := distance(word, lower)
+		d := levenshtein.ComputeDistance(word, lower)
 		if len(word) >= 4 && strings.Contains(lower, word) {
 			d = min(d, 2)
 		}
@@ -24,23 +28,4 @@ func Hint(word string, candidates []string) string {
 		return ""
 	}
 	return `; did you mean "` + best + `"?`
-}
-
-// distance is the Levenshtein distance in bytes.
-func distance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0] = i + 1
-		for j := range len(b) {
-			if a[i] != b[j] {
-				diagonal++
-			}
-			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
 }

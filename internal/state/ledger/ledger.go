@@ -33,10 +33,7 @@ const (
 var ErrBusy = errors.New("the rest of the budget is reserved by calls in flight")
 
 // Exceeded is the error of a call that finds a cap spent.
-type Exceeded struct {
-	policy.Decision
-	Resets time.Time
-}
+type Exceeded struct{ policy.Decision }
 
 func (e *Exceeded) Error() string { return e.Reason + ": " + e.Detail }
 
@@ -168,7 +165,7 @@ func (b *book) admit(r *Reservation) (refusal, err error) {
 	}
 	for i, c := range counters {
 		if spent := r.caps[i].Judge(c.spent, c.resets()); spent != nil {
-			return &Exceeded{*spent, c.resets()}, b.review(r, counters)
+			return &Exceeded{*spent}, b.review(r, counters)
 		}
 	}
 	for i, c := range counters {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -99,8 +100,13 @@ func (p process) call(s Spender, cost money.USD) error {
 func (p process) refuses(s Spender, detail, resets string) {
 	p.t.Helper()
 	err := p.call(s, money.Cent)
-	if e, ok := errors.AsType[*Exceeded](err); !ok || e.Detail != "the "+detail+" is spent" || e.Resets.Format(time.RFC3339) != resets {
-		p.t.Fatalf("got %#v, want the %s until %s", err, detail, resets)
+	e, ok := errors.AsType[*Exceeded](err)
+	if !ok || e.Detail != "the "+detail+" is spent" {
+		p.t.Fatalf("got %#v, want the %s", err, detail)
+	}
+	_, stated, _ := strings.Cut(e.Hint, "reset at ")
+	if at, _ := time.Parse(time.RFC3339, stated); at.UTC().Format(time.RFC3339) != resets {
+		p.t.Fatalf("got the hint %q, want a reset at %s", e.Hint, resets)
 	}
 }
 

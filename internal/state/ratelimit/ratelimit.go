@@ -37,16 +37,10 @@ type Refusal struct {
 	RetryAfter time.Duration
 }
 
-// Take counts one call against every limit and records the events, all in one
-// write. If a limit is used up it does neither, and returns the refusal.
-func (l *Limiter) Take(agentID string, limits []policy.RateLimit, events ...*audit.Event) (refusal *Refusal, err error) {
-	if len(limits)+len(events) == 0 {
-		return nil, nil
-	}
+// Take counts one call against every limit, in one write. If a limit is used up it counts nothing, and returns the refusal.
+func (l *Limiter) Take(agentID string, limits []policy.RateLimit) (refusal *Refusal, err error) {
 	err = l.store.Write(func(tx *store.Tx) (err error) {
-		if refusal, err = l.TakeIn(tx, agentID, limits); err == nil && refusal == nil {
-			l.trail.Append(tx, events...)
-		}
+		refusal, err = l.TakeIn(tx, agentID, limits)
 		return err
 	})
 	return refusal, err

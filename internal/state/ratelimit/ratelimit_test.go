@@ -34,7 +34,7 @@ func TestParallelCallsTakeExactlyTheLimit(t *testing.T) {
 		var calls sync.WaitGroup
 		for i := range 60 {
 			calls.Go(func() {
-				refusal, err := processes[i%2].Take("a", []policy.RateLimit{{Tool: "bash", PerHour: 50}, {Tool: "shell", PerHour: 7}}, &audit.Event{})
+				refusal, err := processes[i%2].Take("a", []policy.RateLimit{{Tool: "bash", PerHour: 50}, {Tool: "shell", PerHour: 7}})
 				if err != nil {
 					t.Error(err)
 				} else if refusal == nil {
@@ -44,9 +44,8 @@ func TestParallelCallsTakeExactlyTheLimit(t *testing.T) {
 		}
 		calls.Wait()
 		counted, _ := processes[0].CallsInLastHour("a", "bash")
-		events, _ := processes[0].trail.Page(t.Context(), audit.Filter{}, 0, 100)
-		if passed.Load() != 7 || counted != 7 || len(events) != 7 {
-			t.Errorf("%d passed, %d counted, %d recorded", passed.Load(), counted, len(events))
+		if passed.Load() != 7 || counted != 7 {
+			t.Errorf("%d passed, %d counted", passed.Load(), counted)
 		}
 	})
 }
