@@ -31,7 +31,7 @@ func (x *exchange) Admit(call policy.ToolCall, decision policy.Decision) (steps.
 	answer, err := x.config.Approvals.Hold(x.ctx, approval.Request{Call: call, Decision: decision, Shown: &shown})
 	switch {
 	case err == nil:
-		return steps.Admission(answer), nil
+		return answer, nil
 	case errors.Is(err, x.ctx.Err()):
 		refused := x.interrupted()
 		refused.eventType, refused.event = audit.ToolCallIntercepted, e

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"bytes"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 
@@ -12,7 +11,6 @@ import (
 
 	"aa-proxy/internal/base/safetext"
 	"aa-proxy/internal/credential/secrets"
-	"aa-proxy/policy"
 )
 
 func addScannerFlags(cmd *cobra.Command, opts *secrets.Options) {
@@ -62,12 +60,9 @@ func newScanner(cmd *cobra.Command, opts secrets.Options, policyPath string) (*s
 	for _, warning := range scanner.Warnings() {
 		cmd.PrintErrln("warning:", warning)
 	}
-	if policyPath == "" {
-		return scanner, nil
-	}
-	loaded, err := policy.Load(policyPath, policy.Options{})
+	loaded, err := readPolicy(cmd, policyPath)
 	if err != nil {
-		return nil, fmt.Errorf("cannot use the policy %s:\n%w", policyPath, err)
+		return nil, err
 	}
 	return scanner.WithPatterns(secrets.MustCompile(loaded.For(nil).Credentials().Patterns)), nil
 }

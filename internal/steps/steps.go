@@ -8,6 +8,7 @@ package steps
 import (
 	"time"
 
+	"aa-proxy/internal/state/approval"
 	"aa-proxy/internal/state/ledger"
 	"aa-proxy/internal/state/ratelimit"
 	"aa-proxy/internal/state/registry"
@@ -40,11 +41,7 @@ type Facts struct {
 }
 
 // An Admission is the answer of the rate limits and the approvers.
-type Admission struct {
-	policy.Decision
-	ApprovalID string        // empty if nobody was asked
-	RetryAfter time.Duration // set if a rate limit refused the call
-}
+type Admission = approval.Result
 
 // A Result is what the steps found out, as far as they got.
 type Result struct {

@@ -32,6 +32,13 @@ func Line(text string) string {
 	return out.String()
 }
 
+// Key returns a name from traffic as text that any database accepts in an index: valid, visible and short.
+func Key(name string) string {
+	const maxKey = 200
+	name = Line(name[:min(len(name), maxKey)])
+	return strings.ToValidUTF8(name[:min(len(name), maxKey)], "")
+}
+
 // Cell returns text for a CSV cell that a spreadsheet will not run as a formula.
 func Cell(text string) string {
 	text = Line(text)

@@ -77,6 +77,14 @@ func New(o Options) (*Scanner, error) {
 // Default returns the scanner with only the built-in rules.
 var Default = sync.OnceValue(func() *Scanner { return new(Scanner).with(nil) })
 
+// MustCompile prepares a policy's patterns for WithPatterns. A policy with a bad one does not load.
+func MustCompile(patterns []string) (compiled []*regexp.Regexp) {
+	for _, pattern := range patterns {
+		compiled = append(compiled, regexp.MustCompile(pattern))
+	}
+	return compiled
+}
+
 // WithPatterns returns a scanner that also finds a policy's patterns, as KindCustom.
 // It shares the built-in tables, but is worth keeping for as long as the policy lasts.
 func (s *Scanner) WithPatterns(patterns []*regexp.Regexp) *Scanner {
