@@ -1,0 +1,1 @@
+models: [{model: penny, input: 0, output: 10}]

@@ -1,0 +1,2 @@
+kind: Policy
+spec: {scope: "tool:shell", tools: {shell: {allow: false}}}
