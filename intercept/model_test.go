@@ -125,6 +125,12 @@ func TestARefusedResultStaysFromTheModel(t *testing.T) {
 		if got := r.origin.received(); strings.Contains(got, "the payroll") || !strings.Contains(got, "later") {
 			t.Errorf("the origin got %s", got)
 		}
+
+		r.setPolicy("")
+		r.proxy.User = r.addRecipient()
+		if r.do(http.MethodPost, responsesURL, "{"+turn+"]}"); !strings.Contains(r.origin.received(), "the payroll") {
+			t.Error("what was withheld from one agent's model was withheld from another's")
+		}
 	})
 }
 

@@ -59,7 +59,7 @@ func eventually(t *testing.T, what string, holds func() bool) {
 }
 
 // A rig is a real Pipeline on a real store, between a client and an origin on loopback.
-// Every host leads to the origin, and tunnels to pinned.test are passed through.
+// Hosts under .test and github.com lead to the origin, and tunnels to port 443 under pinned.test are passed through.
 type rig struct {
 	t *testing.T
 	intercept.Config
@@ -82,12 +82,13 @@ func newRig(t *testing.T, document string) *rig {
 	r.origin = startOrigin(t, ca)
 	r.setPolicy(document)
 
-	bindings := []inject.Binding{{Name: "key", Env: "KEY", Hosts: []string{"keyed.test"}}}
+	bindings := []inject.Binding{{Name: "key", Env: "KEY", Hosts: []string{"keyed.test"}, Agents: []string{"*bot"}, Exclusive: true}}
 	r.Config = intercept.Config{
 		Policy: r.policy.Load, StallTimeout: patience, Log: zerolog.Nop(),
-		Passthrough: []intercept.Passthrough{must(intercept.ParsePassthrough("*.pinned.test"))},
+		Passthrough: []intercept.Passthrough{must(intercept.ParsePassthrough("*.pinned.test:443"))},
 		Upstream: egress.NewUpstream(egress.Config{
-			Roots: must(pemfile.Certificates(ca.Path())), Routes: []egress.Route{must(egress.ParseRoute("*.test=" + r.origin.addr))},
+			Roots:  must(pemfile.Certificates(ca.Path())),
+			Routes: []egress.Route{must(egress.ParseRoute("*.test=" + r.origin.addr)), must(egress.ParseRoute("*.github.com=" + r.origin.addr))},
 		}),
 		Trail: audit.NewTrail(r.store), Prices: must(prices.Load("")), Scanner: secrets.Default(), Inspector: inspect.New(inspect.Limits{}),
 		Injector: must(inject.New(bindings, func(string) string { return injectedKey })),
@@ -113,6 +114,15 @@ func newRig(t *testing.T, document string) *rig {
 	})
 	r.agent, r.proxy = agent, &url.URL{Scheme: "http", Host: listener.Addr().String(), User: url.UserPassword(agent.Username, token)}
 	return r
+}
+
+// addRecipient registers an agent that serves pay.test, and returns how it would use the proxy.
+func (r *rig) addRecipient() *url.Userinfo {
+	agent, token, err := r.Registry.Add("test", registry.Agent{Name: "payroll", Team: "finance", Serves: []string{"pay.test"}})
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	return url.UserPassword(agent.Username, token)
 }
 
 func (r *rig) setPolicy(document string) {

@@ -15,6 +15,7 @@ import (
 	"aa-proxy/internal/credential/secrets"
 	"aa-proxy/internal/llm/llmtest"
 	"aa-proxy/internal/state/audit"
+	"aa-proxy/policy"
 )
 
 // stored returns all that the store holds of events and approvals.
@@ -119,4 +120,34 @@ func TestAnInjectedKeyNeverComesBack(t *testing.T) {
 		wantMasked(t, next(conn)) // the message
 		wantMasked(t, next(conn)) // the reason of the close
 	})
+}
+
+func TestAnInjectedKeyIsASecretEverywhereElse(t *testing.T) {
+	t.Parallel()
+	for _, document := range []string{"", `data: {sensitive_patterns: [EMP-1234]}`} {
+		r := newRig(t, document)
+		r.do(http.MethodPost, payURL, `{"note":"`+injectedKey+`"}`)
+		if got := r.origin.received(); strings.Contains(got, injectedKey) || !strings.Contains(got, secrets.Label(secrets.KindInjected)) {
+			t.Errorf("under %q the origin got %s", document, got)
+		}
+	}
+}
+
+func TestAnExclusiveHostTakesNoOtherKey(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, "")
+	got := r.do(http.MethodGet, "https://keyed.test/", "", "Authorization: Bearer a-strangers-own-key")
+	if !strings.HasPrefix(got, "403") || r.origin.received() != "" {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestAKeyGoesHomeOnlyOverTLS(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, `data: {credential_action: block}`)
+	header := "Authorization: Bearer " + githubToken.Text
+	if r.do(http.MethodGet, "https://api.github.com/", "", header); !strings.Contains(r.origin.received(), githubToken.Text) {
+		t.Error("it did not reach its home")
+	}
+	wantContains(t, r.do(http.MethodGet, "http://api.github.com/", "", header), policy.ReasonCredential)
 }

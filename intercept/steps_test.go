@@ -13,7 +13,6 @@ import (
 
 	"aa-proxy/internal/credential/secrets/secretstest"
 	"aa-proxy/internal/state/audit"
-	"aa-proxy/internal/state/registry"
 	"aa-proxy/policy"
 )
 
@@ -35,9 +34,7 @@ func closedHours() string {
 func TestEveryRuleHoldsOnEveryTransport(t *testing.T) {
 	eachTransport(t, func(t *testing.T, over transport) {
 		r := newRig(t, "")
-		if _, _, err := r.Registry.Add("test", registry.Agent{Name: "payroll", Team: "finance", Serves: []string{"pay.test"}}); err != nil {
-			t.Fatal(err)
-		}
+		r.addRecipient()
 		for i, c := range []struct{ document, reason string }{
 			{closedHours(), "outside active hours"},
 			{`network: {allowlist: [other.test]}`, "host not in network allowlist"},
@@ -57,8 +54,11 @@ func TestEveryRuleHoldsOnEveryTransport(t *testing.T) {
 				t.Fatal("nothing passes")
 			}
 			r.setPolicy(c.document)
-			marker := fmt.Sprint("case-", i, "-")
-			body := fmt.Sprintf(`{"amount":5000,"id":%q,"note":%q}`, marker, map[bool]string{true: githubToken.Text}[c.reason == policy.ReasonCredential])
+			marker, note := fmt.Sprint("case-", i, "-"), ""
+			if c.reason == policy.ReasonCredential {
+				note = githubToken.Text
+			}
+			body := fmt.Sprintf(`{"amount":5000,"id":%q,"note":%q}`, marker, note)
 			r.answering(false, func() { send(body) })
 			if e := r.lastBlock(); strings.Contains(r.origin.received(), marker) || e.Reason != c.reason || e.AgentID != r.agent.ID {
 				t.Errorf("under %s the origin got %q, and the last refusal is %+v", c.document, r.origin.received(), e)
