@@ -32,7 +32,7 @@ func (s surface) probeOverlay(checkout string) string {
 	}
 	overlay := struct{ Replace map[string]string }{map[string]string{
 		filepath.Join(pkg, "main.go"):       writeFile(s.t, dir, "main.go", executeRoot.ReplaceAllString(main, "probeTree($1)$2")),
-		filepath.Join(pkg, "tree_probe.go"): must(filepath.Abs("testdata/surface/commandtree.go")),
+		filepath.Join(pkg, "tree_probe.go"): must(filepath.Abs("testdata/surface/commandtree_test.go")),
 	}}
 	return writeFile(s.t, dir, "overlay.json", string(must(json.Marshal(overlay))))
 }
