@@ -38,8 +38,13 @@ func TestExplainAndSimulateAgreeWithTheWire(t *testing.T) {
 			// A first call uses up what can be used up.
 			r.do(http.MethodPost, chatURL, chat("first"))
 			eventually(t, "the first call is over", func() bool {
-				return slices.ContainsFunc(r.events(), func(e audit.Event) bool { return e.Type == audit.SpendRecorded || e.Verdict == audit.Block })
+				return slices.ContainsFunc(r.events(), func(e audit.Event) bool {
+					return e.Type == audit.SpendRecorded || e.Verdict == audit.Block
+				})
 			})
+			if c.document == suspendAtOnce {
+				r.waitForSuspension()
+			}
 			u := must(url.Parse(c.url))
 			explained := explain.Ask(explain.Question{
 				To:   steps.Target{Method: http.MethodPost, Host: u.Host, URI: u.Path},

@@ -24,25 +24,37 @@ func TestACallThatCannotBeCountedOrHeldIsRefused(t *testing.T) {
 	for _, rule := range []string{`limit_per_hour: 9`, `requires_approval_if: args.amount > 1000`} {
 		// The trail still works, so only the missing table can stop the request.
 		r := newRig(t, `tools: {http_request: {`+rule+`}}`)
-		for _, table := range []string{"counted_calls", "approvals"} {
-			if err := r.store.Write(func(tx *store.Tx) error { return errOf(tx.Exec("DROP TABLE " + table)) }); err != nil {
-				t.Fatal(err)
-			}
-		}
+		r.dropTable("counted_calls")
+		r.dropTable("approvals")
 		if got := r.do(http.MethodPost, payURL, large); !strings.HasPrefix(got, "503") || r.origin.received() != "" {
 			t.Errorf("under %s: got %s", rule, got)
 		}
 	}
 }
 
-func errOf[T any](_ T, err error) error { return err }
+func TestAProvidersToolThatCannotBeHeldStopsItsCall(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, `tools: {web_search: {requires_approval_if: 'tool == "web_search"'}}`)
+	r.dropTable("approvals")
+	got := r.do(http.MethodPost, responsesURL, `{"model":"gpt-4o","input":"go","tools":[{"type":"web_search"}]}`)
+	if !strings.HasPrefix(got, "503") || r.origin.received() != "" {
+		t.Errorf("got %s", got)
+	}
+}
+
+func (r *rig) dropTable(name string) {
+	if err := r.store.Write(func(tx *store.Tx) error { _, err := tx.Exec("DROP TABLE " + name); return err }); err != nil {
+		r.t.Fatal(err)
+	}
+}
 
 func TestAHeldRequestWhoseClientLeavesIsNeverAllowed(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, holdLarge)
 	ctx, leave := context.WithCancel(t.Context())
+	request := must(http.NewRequestWithContext(ctx, http.MethodPost, payURL, strings.NewReader(large)))
 	go func() {
-		if resp, err := r.client().Do(must(http.NewRequestWithContext(ctx, http.MethodPost, payURL, strings.NewReader(large)))); err == nil {
+		if resp, err := r.client().Do(request); err == nil {
 			resp.Body.Close()
 		}
 	}()

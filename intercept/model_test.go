@@ -59,10 +59,36 @@ func TestEveryModelOfACallMustBeAllowed(t *testing.T) {
 
 func TestACallThatCanBeReadInTwoWaysIsNotSent(t *testing.T) {
 	eachModelTransport(t, "", func(t *testing.T, r *rig, call func(string) string) {
-		if wantContains(t, call(`"model":"gpt-4o","model":"o3","input":"twice"`), "ambiguous"); strings.Contains(r.origin.received(), "twice") {
+		wantContains(t, call(`"model":"gpt-4o","model":"o3","input":"twice"`), "ambiguous")
+		if strings.Contains(r.origin.received(), "twice") {
 			t.Error("it was sent")
 		}
 	})
+}
+
+func TestToolsAndResultsThatCanBeReadInTwoWaysAreNotSentUnderARule(t *testing.T) {
+	const holdResults = `tools: {"*": {requires_approval_if: 'tool_result contains "payroll"'}}`
+	eachModelTransport(t, "", func(t *testing.T, r *rig, call func(string) string) {
+		for document, members := range map[string]string{
+			anyToolRule: `"input":"twice","tool_choice":"auto","tool_choice":{"type":"web_search"}`,
+			holdResults: `"input":[{"type":"function_call_output","call_id":"c","call_id":"twice","output":"the payroll"}]`,
+		} {
+			r.setPolicy(document)
+			if wantContains(t, call(`"model":"gpt-4o",`+members), "ambiguous"); strings.Contains(r.origin.received(), "twice") {
+				t.Errorf("%s was sent", members)
+			}
+		}
+	})
+}
+
+func TestACallThatCannotLoseADeniedToolIsNotSent(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, `tools: {web_search: {allow: false}}`)
+	const body = `{"model":"gpt-4o","input":"go","tools":[{"type":"web_search"}]}`
+	got := r.do(http.MethodPost, responsesURL, body, "X-Amz-Checksum-Crc32: AAAAAA==")
+	if wantContains(t, got, "must be taken out of the request"); r.origin.received() != "" {
+		t.Error("it was sent")
+	}
 }
 
 func TestUnreadableArgumentsNeverReachTheAgent(t *testing.T) {
@@ -96,7 +122,8 @@ func TestAnEditedCallIsStillRedacted(t *testing.T) {
 		call(`"model":"gpt-4o","input":"clean","tools":[{"type":"web_search"}]`)
 		call(`"model":"gpt-4o","input":"` + githubToken.Text + `","tools":[{"type":"web_search"}]`)
 		got := r.origin.received()
-		if wantContains(t, got, "clean", githubToken.Redacted()); strings.Contains(got, "web_search") || strings.Contains(got, githubToken.Secret) {
+		wantContains(t, got, "clean", githubToken.Redacted())
+		if strings.Contains(got, "web_search") || strings.Contains(got, githubToken.Secret) {
 			t.Errorf("the origin got %s", got)
 		}
 	})

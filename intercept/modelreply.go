@@ -80,13 +80,15 @@ func (x *exchange) replyTools() llm.Tools {
 }
 
 func requestedCall(call llm.ToolCall) steps.Call {
-	return steps.Call{ToolCall: policy.ToolCall{Kind: policy.ModelRequested, Name: call.Name, Args: call.Arguments, ArgsUnknown: call.Computed}}
+	asked := policy.ToolCall{Kind: policy.ModelRequested, Name: call.Name, Args: call.Arguments, ArgsUnknown: call.Computed}
+	return steps.Call{ToolCall: asked}
 }
 
 func (x *exchange) judgeRequestedCall(asked llm.ToolCall) error {
 	if asked.Unreadable != nil {
 		refused := x.ambiguous(asked.Unreadable)
-		refused.reason, refused.eventType, refused.event = steps.ReasonToolUnseen, audit.ToolCallIntercepted, x.toolEvent(requestedCall(asked))
+		refused.reason, refused.eventType = steps.ReasonToolUnseen, audit.ToolCallIntercepted
+		refused.event = x.toolEvent(requestedCall(asked))
 		return x.record(refused)
 	}
 	call, err := x.steps().Call(requestedCall(asked))

@@ -54,7 +54,8 @@ func newRequest(x *exchange, w http.ResponseWriter, in *http.Request, cancel con
 	r.watch = startWatchdog(cancel, func() error {
 		r.client.Tend(x.config.StallTimeout, func(detail string) {
 			cancel(&refusal{
-				status: http.StatusRequestTimeout, stage: stageProtocol, reason: "client too slow", detail: detail, hint: "raise --stall-timeout",
+				status: http.StatusRequestTimeout, stage: stageProtocol, reason: "client too slow",
+				detail: detail, hint: "raise --stall-timeout",
 			})
 		})
 		if _, err := x.pipeline.caller(x.route); err != nil {
@@ -163,10 +164,12 @@ func (x *exchange) injectKeys(out *http.Request, keyInBody bool) (err error) {
 		return nil
 	}
 	refused := &refusal{
-		status: http.StatusServiceUnavailable, stage: policy.StageCredentials.String(), reason: inject.ErrUnavailable.Error(), detail: err.Error(),
+		status: http.StatusServiceUnavailable, stage: policy.StageCredentials.String(),
+		reason: inject.ErrUnavailable.Error(), detail: err.Error(),
 	}
 	if errors.Is(err, inject.ErrOtherKey) {
-		refused.status, refused.eventType, refused.reason = http.StatusForbidden, audit.CredentialBlocked, "credential not allowed for this host"
+		refused.status, refused.eventType = http.StatusForbidden, audit.CredentialBlocked
+		refused.reason = "credential not allowed for this host"
 		refused.hint = "authenticate with the placeholder, or turn off exclusive in the config file"
 	}
 	return refused

@@ -59,7 +59,8 @@ func eventually(t *testing.T, what string, holds func() bool) {
 }
 
 // A rig is a real Pipeline on a real store, between a client and an origin on loopback.
-// Hosts under .test and github.com lead to the origin, and tunnels to port 443 under pinned.test are passed through.
+// Every name under .test and .com leads to the origin, except down.test, which leads to a closed port.
+// Tunnels to pinnedAddress, and to port 443 under pinned.test, are passed through.
 type rig struct {
 	t *testing.T
 	intercept.Config
@@ -70,6 +71,8 @@ type rig struct {
 	proxy  *url.URL
 	roots  *x509.CertPool
 }
+
+const pinnedAddress = "127.0.0.2"
 
 // injectedKey is bound to keyed.test.
 var injectedKey = "real-" + secretstest.Blob(18, 7)
@@ -85,10 +88,15 @@ func newRig(t *testing.T, document string) *rig {
 	bindings := []inject.Binding{{Name: "key", Env: "KEY", Hosts: []string{"keyed.test"}, Agents: []string{"*bot"}, Exclusive: true}}
 	r.Config = intercept.Config{
 		Policy: r.policy.Load, StallTimeout: patience, Log: zerolog.Nop(),
-		Passthrough: []intercept.Passthrough{must(intercept.ParsePassthrough("*.pinned.test:443"))},
+		Passthrough: []intercept.Passthrough{
+			must(intercept.ParsePassthrough("*.pinned.test:443")), must(intercept.ParsePassthrough(pinnedAddress)),
+		},
 		Upstream: egress.NewUpstream(egress.Config{
-			Roots:  must(pemfile.Certificates(ca.Path())),
-			Routes: []egress.Route{must(egress.ParseRoute("*.test=" + r.origin.addr)), must(egress.ParseRoute("*.github.com=" + r.origin.addr))},
+			Roots: must(pemfile.Certificates(ca.Path())),
+			Routes: []egress.Route{
+				must(egress.ParseRoute("down.test=127.0.0.1:1")),
+				must(egress.ParseRoute("*.test=" + r.origin.addr)), must(egress.ParseRoute("*.com=" + r.origin.addr)),
+			},
 		}),
 		Trail: audit.NewTrail(r.store), Prices: must(prices.Load("")), Scanner: secrets.Default(), Inspector: inspect.New(inspect.Limits{}),
 		Injector: must(inject.New(bindings, func(string) string { return injectedKey })),
@@ -191,7 +199,8 @@ func (r *rig) answering(grant bool, work func()) (answered []*approval.Approval)
 		case <-time.After(5 * time.Millisecond):
 		}
 		for _, pending := range r.approvals(approval.Pending) {
-			answered = append(answered, must(r.Approvals.Decide(approval.Filter{}, pending.ID, approval.Answer{Grant: grant, Actor: "test"})))
+			answer := approval.Answer{Grant: grant, Actor: "test"}
+			answered = append(answered, must(r.Approvals.Decide(approval.Filter{}, pending.ID, answer)))
 		}
 	}
 }

@@ -35,21 +35,34 @@ func TestNoRecordHoldsASecret(t *testing.T) {
 	}
 	post := func(url, body string) func(*rig) { return func(r *rig) { r.do(http.MethodPost, url, body) } }
 	for place, act := range map[string]func(*rig){
-		"host":      post("https://"+token+".test/", small),
-		"method":    func(r *rig) { r.do(token, payURL, "") },
-		"path":      post("https://pay.test/"+token, small),
-		"query":     post(payURL+"?note="+token, small),
-		"body":      post(payURL, `{"note":"`+token+`"}`),
-		"message":   func(r *rig) { textSocket.open(r, payURL)(`{"note":"` + token + `"}`) },
-		"model":     post(responsesURL, `{"model":"`+token+`","input":"go"}`),
-		"own tool":  post(responsesURL, `{"model":"gpt-4o","input":"go","tools":[{"type":"`+token+`"}]}`),
-		"result":    post(responsesURL, `{"model":"gpt-4o","input":[{"type":"function_call_output","call_id":"c","output":"`+token+`"}]}`),
-		"tool":      modelAsks(llmtest.Call{ID: "c", Name: token, Arguments: "{}"}),
-		"arguments": modelAsks(llmtest.Call{ID: "c", Name: "shell", Arguments: `{"command":"echo ` + token + `"}`}),
-		"MCP":       post(payURL, `{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"x","arguments":{"note":"`+token+`"}}}`),
-		"child":     post("http://aa-proxy.internal/v1/agents", `{"name":"`+token+`"}`),
-		"child key": post("http://aa-proxy.internal/v1/agents", `{"`+token+`":1}`),
-		"encoding":  func(r *rig) { r.do(http.MethodPost, payURL, small, "Content-Encoding: "+token) },
+		"host":         post("https://"+token+".test/", small),
+		"method":       func(r *rig) { r.do(token, payURL, "") },
+		"path":         post("https://pay.test/"+token, small),
+		"query":        post(payURL+"?note="+token, small),
+		"body":         post(payURL, `{"note":"`+token+`"}`),
+		"message":      func(r *rig) { textSocket.open(r, payURL)(`{"note":"` + token + `"}`) },
+		"model":        post(responsesURL, `{"model":"`+token+`","input":"go"}`),
+		"own tool":     post(responsesURL, `{"model":"gpt-4o","input":"go","tools":[{"type":"`+token+`"}]}`),
+		"result":       post(responsesURL, `{"model":"gpt-4o","input":[{"type":"function_call_output","call_id":"c","output":"`+token+`"}]}`),
+		"tool":         modelAsks(llmtest.Call{ID: "c", Name: token, Arguments: "{}"}),
+		"arguments":    modelAsks(llmtest.Call{ID: "c", Name: "shell", Arguments: `{"command":"echo ` + token + `"}`}),
+		"MCP":          post(payURL, `{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"x","arguments":{"note":"`+token+`"}}}`),
+		"child":        post("http://aa-proxy.internal/v1/agents", `{"name":"`+token+`"}`),
+		"child key":    post("http://aa-proxy.internal/v1/agents", `{"`+token+`":1}`),
+		"encoding":     func(r *rig) { r.do(http.MethodPost, payURL, small, "Content-Encoding: "+token) },
+		"repeated key": modelAsks(llmtest.Call{ID: "c", Name: "shell", Arguments: `{"` + token + `":1,"` + token + `":2}`}),
+		"broken trailer": func(r *rig) {
+			r.raw(http.MethodPost, payURL, "Transfer-Encoding: chunked\r\n\r\n0\r\n"+token+"\r\n\r\n")
+		},
+		"broken reply": func(r *rig) {
+			r.origin.answerRaw(token + "\r\n\r\n")
+			r.raw(http.MethodGet, payURL, socketHeaders+"\r\n")
+		},
+		"other Host": func(r *rig) {
+			request := must(http.NewRequest(http.MethodGet, payURL, nil))
+			request.Host = token + ".test"
+			must(r.client().Do(request)).Body.Close()
+		},
 		"reply's model": func(r *rig) {
 			r.origin.answerWith(func(w http.ResponseWriter, _ *http.Request) {
 				_, _ = w.Write(llmtest.Reply{Model: token}.Body(llmtest.Chat))
@@ -68,12 +81,19 @@ func TestNoRecordHoldsASecret(t *testing.T) {
 			for _, document := range []string{"", holdAll} {
 				r := newRig(t, document)
 				r.answering(true, func() { act(r) })
-				if stored := r.stored(); len(r.events()) == 0 || strings.Contains(strings.ToLower(stored), strings.ToLower(githubToken.Secret)) {
+				stored := r.stored()
+				if len(r.events()) == 0 || strings.Contains(strings.ToLower(stored), strings.ToLower(githubToken.Secret)) {
 					t.Errorf("under %q the store holds %s", document, stored)
 				}
 			}
 		})
 	}
+}
+
+func TestAChildIsNotNamedAfterASecret(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, `data: {sensitive_patterns: ['emp-\d{4}']}`)
+	wantContains(t, r.do(http.MethodPost, "http://aa-proxy.internal/v1/agents", `{"name":"emp-1234"}`), "the name holds a credential")
 }
 
 func TestAnInjectedKeyNeverComesBack(t *testing.T) {
@@ -95,11 +115,11 @@ func TestAnInjectedKeyNeverComesBack(t *testing.T) {
 		wantMasked(t, r.do(http.MethodGet, keyedURL, "", "Authorization: Bearer aa-proxy-key-placeholder"))
 
 		var early string
-		ctx := httptrace.WithClientTrace(t.Context(), &httptrace.ClientTrace{Got1xxResponse: func(_ int, header textproto.MIMEHeader) error {
+		trace := &httptrace.ClientTrace{Got1xxResponse: func(_ int, header textproto.MIMEHeader) error {
 			early = header.Get("Link")
 			return nil
-		}})
-		request := must(http.NewRequestWithContext(ctx, http.MethodGet, keyedURL, nil))
+		}}
+		request := must(http.NewRequestWithContext(httptrace.WithClientTrace(t.Context(), trace), http.MethodGet, keyedURL, nil))
 		request.Header.Set("Authorization", "Bearer aa-proxy-key-placeholder")
 		must(r.client().Do(request)).Body.Close()
 		wantMasked(t, early)
@@ -112,7 +132,8 @@ func TestAnInjectedKeyNeverComesBack(t *testing.T) {
 			_ = conn.Write(request.Context(), websocket.MessageText, []byte(injectedKey))
 			_ = conn.Close(websocket.StatusNormalClosure, injectedKey)
 		})
-		conn, resp, err := websocket.Dial(t.Context(), keyedURL, &websocket.DialOptions{HTTPClient: r.client()}) //nolint:bodyclose // Dial owns it
+		options := &websocket.DialOptions{HTTPClient: r.client()}
+		conn, resp, err := websocket.Dial(t.Context(), keyedURL, options) //nolint:bodyclose // Dial owns it
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -109,7 +109,8 @@ func TestABinaryMessageCannotPassAConditionUnseen(t *testing.T) {
 	const protobuf = "\x08\x88\x27"
 	for _, over := range []transport{binarySocket, gRPC} {
 		r := newRig(t, holdLarge)
-		if held := r.answering(false, func() { over.open(r, payURL)(protobuf) }); len(held) != 1 || strings.Contains(r.origin.received(), protobuf) {
+		held := r.answering(false, func() { over.open(r, payURL)(protobuf) })
+		if len(held) != 1 || strings.Contains(r.origin.received(), protobuf) {
 			t.Errorf("%s: %d approvals, and the origin got %q", over.name, len(held), r.origin.received())
 		}
 	}
@@ -190,9 +191,8 @@ func TestASuspendedAgentSendsNothingMore(t *testing.T) {
 
 const suspendAtOnce = `budget: {daily_limit_usd: 0.000001, action_on_exceed: suspend}`
 
-func (r *rig) spendTheBudget() {
+func (r *rig) waitForSuspension() {
 	r.t.Helper()
-	wantContains(r.t, r.do(http.MethodPost, chatURL, chat("hi")), "200")
 	eventually(r.t, "the agent is suspended", func() bool {
 		return r.Ledger.Suspended(r.agent.ID, r.Policy().For(r.agent.Policy()).Caps()) != nil
 	})
@@ -202,7 +202,8 @@ func TestABudgetsSuspensionStopsEveryTransport(t *testing.T) {
 	eachTransport(t, func(t *testing.T, over transport) {
 		r := newRig(t, suspendAtOnce)
 		send := over.open(r, payURL)
-		r.spendTheBudget()
+		wantContains(t, r.do(http.MethodPost, chatURL, chat("hi")), "200")
+		r.waitForSuspension()
 		if send(large); strings.Contains(r.origin.received(), large) || r.lastBlock().Reason != policy.ReasonBudget {
 			t.Errorf("the origin got %q", r.origin.received())
 		}
@@ -213,7 +214,7 @@ func TestABudgetsSuspensionStopsEveryTransport(t *testing.T) {
 func TestMCPCallsPassOnlyWhereTheyCanBeJudged(t *testing.T) {
 	t.Parallel()
 	const call = `{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"drop"}}`
-	for _, document := range []string{`tools: {other: {allow: false}}`, `tools: {drop: {requires_approval_if: 'tool_result contains "x"'}}`} {
+	for _, document := range []string{anyToolRule, `tools: {drop: {requires_approval_if: 'tool_result contains "x"'}}`} {
 		r := newRig(t, document)
 		for _, over := range []transport{textSocket, connectRPC} {
 			if over.open(r, payURL)(call); strings.Contains(r.origin.received(), call) {
@@ -243,9 +244,11 @@ func TestACredentialCannotLeaveInACloseFrameOrATrailer(t *testing.T) {
 
 func TestARefusedAddressIsNeverRecordedAsForwarded(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, "")
-	wantContains(t, r.do(http.MethodGet, "https://"+r.origin.addr, ""), "address not allowed")
-	if events := r.events(); len(events) != 1 || events[0].Verdict != audit.Block || r.origin.received() != "" {
-		t.Errorf("got %+v", events)
+	for _, host := range []string{"127.0.0.1", pinnedAddress} {
+		r := newRig(t, "")
+		r.do(http.MethodGet, "https://"+strings.Replace(r.origin.addr, "127.0.0.1", host, 1), "")
+		if events := r.events(); len(events) != 1 || events[0].Reason != "address not allowed" || r.origin.received() != "" {
+			t.Errorf("%s: got %+v", host, events)
+		}
 	}
 }
