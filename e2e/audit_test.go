@@ -102,7 +102,8 @@ func TestVerifyFindsAnEditAndACutTail(t *testing.T) {
 	_, head, _ := strings.Cut(p.cli("audit", "verify"), "head: ")
 	db := p.database()
 	must(db.Exec("DELETE FROM events WHERE seq = 3; UPDATE chains SET head_seq = 2, head_hash = (SELECT hash FROM events WHERE seq = 2)"))
-	if got := execute(t, p.command("audit", "verify", "--head", head)); got.code != 1 || !strings.Contains(got.stderr, "the chain was truncated") {
+	if got := execute(t, p.command("audit", "verify", "--head", head)); got.code != 1 ||
+		!strings.Contains(got.stderr, "the chain was truncated") {
 		t.Errorf("got %v", got)
 	}
 	must(db.Exec("UPDATE events SET body = REPLACE(body, 'api.test', 'other.test') WHERE seq = 1"))

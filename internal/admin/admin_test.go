@@ -131,7 +131,8 @@ func TestBadRequestsAreRefusedByName(t *testing.T) {
 		w.want(413, w.Token, "POST /api/v1/agents", strings.Repeat(" ", maxBody+1))
 		for _, c := range [][3]string{
 			{"GET logs?org=acme", "", "unknown parameter"}, {"GET logs?verdict=deny", "", "forward_redacted"}, {"GET logs?per_page=0", "", "1 to 1000"},
-			{"GET logs?org_id=%00", "", "printable"}, {"GET agents/%ff", "", "printable"}, {"GET logs/stream?cursor=x", "", "not an audit trail cursor"},
+			{"GET logs?org_id=%00", "", "printable"}, {"GET agents/%ff", "", "printable"},
+			{"GET logs/stream?cursor=x", "", "not an audit trail cursor"},
 			{"GET budgets/spend?step=1m", "", "multiple of 15m"}, {"POST agents", `{"nmae":"x"}`, "nmae"}, {"POST agents", `{"name":"x"}}`, "follows"},
 			{"POST agents", `{"name":"x","visible_to":["\u0000"]}`, "visible_to"}, {"POST agents", `{"name":"x","parent_id":"\u0000"}`, "parent_id"},
 			{"PATCH access", `{"predicate":"1=1"}`, "predicate"}, {"POST principals", `{"id":"x","attributes":{"org_id":"acme"}}`, "call it org"},

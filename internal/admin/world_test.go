@@ -41,8 +41,9 @@ func newWorld(t *testing.T, opts store.Options) *world {
 	s := storetest.Open(t, opts)
 	trail := audit.NewTrail(s)
 	w := &world{t: t, Config: Config{
-		Token: registry.NewToken(), Log: zerolog.New(t.Output()), Store: s, Trail: trail, Metrics: &Metrics{}, Approvals: approval.New(s, trail, ratelimit.New(s, trail)),
-		Registry: must(registry.Open(t.Context(), s, trail)), Ledger: must(ledger.Open(t.Context(), s, trail, ledger.Options{})),
+		Token: registry.NewToken(), Log: zerolog.New(t.Output()), Store: s, Trail: trail, Metrics: &Metrics{},
+		Approvals: approval.New(s, trail, ratelimit.New(s, trail)),
+		Registry:  must(registry.Open(t.Context(), s, trail)), Ledger: must(ledger.Open(t.Context(), s, trail, ledger.Options{})),
 	}}
 	server := httptest.NewServer(New(w.Config))
 	t.Cleanup(server.Close)

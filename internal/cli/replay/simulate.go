@@ -63,7 +63,8 @@ type Simulation struct {
 
 // NewSimulation returns a simulation in which no limit has been used yet.
 func NewSimulation(candidate *policy.Policy, agents *registry.Registry) *Simulation {
-	return &Simulation{policy: candidate, agents: agents, meters: newMeters(), changes: map[Change]*Change{}, report: Report{Changes: []Change{}, Caveats: []string{}}}
+	return &Simulation{policy: candidate, agents: agents, meters: newMeters(), changes: map[Change]*Change{},
+		report: Report{Changes: []Change{}, Caveats: []string{}}}
 }
 
 // Add takes the next event.

@@ -67,5 +67,6 @@ func redactMessage(data []byte, format secrets.Format, scanner *secrets.Scanner,
 // set headers on a WebSocket, so many services take their token in a message.
 func signsIn(path string) bool {
 	const maxDots = 2
-	return strings.Count(path, ".") <= maxDots && !strings.Contains(path, "[") && !strings.Contains(path, "arguments.") && secrets.IsAuthHeader(path)
+	return strings.Count(path, ".") <= maxDots && !strings.Contains(path, "[") &&
+		!strings.Contains(path, "arguments.") && secrets.IsAuthHeader(path)
 }

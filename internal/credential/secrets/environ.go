@@ -12,7 +12,8 @@ var (
 	aboutSecret = regexp.MustCompile(`(?i)_(?:FILE|PATH|DIR|URL|URI|ENDPOINT|HOST|ID|NAME|TYPE|HEADER|LENGTH|LIMIT|TTL|EXPIRY|` +
 		`EXPIRATION|REGION|ARN|HELPER|COMMAND|CMD|PROVIDER|STORE|BACKEND)$|PUBLIC|PUBLISHABLE|^GPG_KEY$|^GIT_CONFIG_KEY_`)
 	// plainValue is a path or a word or two. Redacting those would damage ordinary text everywhere.
-	plainValue = regexp.MustCompile(`^(?:~|\.{0,2})/[\w./ -]*(?:/[a-z_.-]+|\.[a-z0-9]{2,5})$|^[A-Za-z]:\\|^[A-Za-z][a-z]{0,11}$|^[0-9]{1,11}$|` +
+	plainValue = regexp.MustCompile(`^(?:~|\.{0,2})/[\w./ -]*(?:/[a-z_.-]+|\.[a-z0-9]{2,5})$|` +
+		`^[A-Za-z]:\\|^[A-Za-z][a-z]{0,11}$|^[0-9]{1,11}$|` +
 		`^(?i:changeme|placeholder|not[-_]?(?:set|needed|used)|(?:dummy|fake|test)[-_]?(?:key|token))$`)
 )
 

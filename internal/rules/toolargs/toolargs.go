@@ -47,7 +47,8 @@ func Read(args []byte) (Operands, error) {
 		o.addCommandLine(text)
 	}
 	if len(o.Paths) > maxPaths || slices.ContainsFunc(o.folders, func(folder string) bool { return len(folder) > maxFolderLength }) {
-		return Operands{}, fmt.Errorf("the arguments hold over %d paths, or a working directory of over %d bytes", maxPaths, maxFolderLength)
+		return Operands{}, fmt.Errorf("the arguments hold over %d paths, or a working directory of over %d bytes",
+			maxPaths, maxFolderLength)
 	}
 	o.addPlainPaths()
 	return o, nil

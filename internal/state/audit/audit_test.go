@@ -26,13 +26,15 @@ func record(t testing.TB, trail *audit.Trail, events ...*audit.Event) {
 
 func TestVerifyFindsTampering(t *testing.T) {
 	for want, statements := range map[string][]string{
-		"breaks at event 3":                         {"UPDATE events SET body = REPLACE(body, 'block', 'forward') WHERE seq = 3"},
-		"event 3 was edited":                        {"UPDATE events SET verdict = 'forward' WHERE seq = 3"},
-		"breaks at event 4":                         {"DELETE FROM events WHERE seq = 3"},
-		"breaks at event 2: it was":                 {"DELETE FROM events WHERE seq = 1"},
-		"breaks at event 2":                         {"UPDATE events SET seq = 99 WHERE seq = 2", "UPDATE events SET seq = 2 WHERE seq = 3", "UPDATE events SET seq = 3 WHERE seq = 99"},
+		"breaks at event 3":         {"UPDATE events SET body = REPLACE(body, 'block', 'forward') WHERE seq = 3"},
+		"event 3 was edited":        {"UPDATE events SET verdict = 'forward' WHERE seq = 3"},
+		"breaks at event 4":         {"DELETE FROM events WHERE seq = 3"},
+		"breaks at event 2: it was": {"DELETE FROM events WHERE seq = 1"},
+		"breaks at event 2": {"UPDATE events SET seq = 99 WHERE seq = 2",
+			"UPDATE events SET seq = 2 WHERE seq = 3", "UPDATE events SET seq = 3 WHERE seq = 99"},
 		"the newest events were removed: the chain": {"DELETE FROM events WHERE seq = 5"},
-		"event 5 of the given head is ":             {"DELETE FROM events WHERE seq = 5", "UPDATE chains SET head_seq = 4, head_hash = (SELECT hash FROM events WHERE seq = 4)"},
+		"event 5 of the given head is ": {"DELETE FROM events WHERE seq = 5",
+			"UPDATE chains SET head_seq = 4, head_hash = (SELECT hash FROM events WHERE seq = 4)"},
 	} {
 		s := storetest.Open(t, store.Options{Dir: t.TempDir()})
 		trail := audit.NewTrail(s)

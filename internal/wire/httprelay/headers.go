@@ -10,7 +10,8 @@ import (
 
 // hopHeaders belong to one connection (RFC 9110, section 7.6.1).
 var hopHeaders = [...]string{
-	"Connection", "Proxy-Connection", "Keep-Alive", "Proxy-Authenticate", "Proxy-Authorization", "Te", "Trailer", "Transfer-Encoding", "Upgrade",
+	"Connection", "Proxy-Connection", "Keep-Alive", "Proxy-Authenticate", "Proxy-Authorization",
+	"Te", "Trailer", "Transfer-Encoding", "Upgrade",
 }
 
 // RemoveHopHeaders takes out the headers that a proxy must not pass on.
