@@ -1,6 +1,7 @@
 package llm_test
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -14,8 +15,8 @@ import (
 
 func BenchmarkRequest(b *testing.B) {
 	source, err := os.ReadFile("gate.go")
-	more, _ := os.ReadFile("anthropic.go") // dense with quotes
-	if err != nil {
+	more, moreErr := os.ReadFile("dialect_anthropic.go") // dense with quotes
+	if err = errors.Join(err, moreErr); err != nil {
 		b.Fatal(err)
 	}
 	prompt := strings.Repeat(string(source)+string(more), 40)

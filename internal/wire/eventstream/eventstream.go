@@ -1,5 +1,5 @@
-// Package eventstream reads and writes the frames of
-// application/vnd.amazon.eventstream, in which Bedrock streams.
+// Package eventstream reads and writes the frames of application/vnd.amazon.eventstream, in which Bedrock streams.
+// The AWS SDK's decoder allocates for every frame, and makes llm's BenchmarkStream about ten times slower.
 package eventstream
 
 import (
