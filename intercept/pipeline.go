@@ -94,7 +94,8 @@ func (p *Pipeline) scannerFor(credentials policy.Credentials) *secrets.Scanner {
 	if credentials.PatternsID == "" {
 		return p.config.Injector.Scanner(p.config.Scanner)
 	}
-	key := recent.KeyOf(credentials.PatternsID)
+	var key recent.Key
+	copy(key[:], credentials.PatternsID) // which is a digest already
 	scanner, ok := p.scanners.Get(key)
 	if !ok {
 		scanner = p.config.Scanner.WithPatterns(secrets.MustCompile(credentials.Patterns))
