@@ -23,12 +23,6 @@ func accessCommand() *cobra.Command {
 		accessPreviewCommand(), accessLogCommand())
 }
 
-func addReportFormatFlag(cmd *cobra.Command) *listing.Format {
-	format := new(listing.Table)
-	cmd.Flags().Var(parsedFlag(format, oneOf([]listing.Format{listing.Table, listing.JSON})), "format", "`table` or json")
-	return format
-}
-
 func printSettings(cmd *cobra.Command, settings access.Settings) {
 	state := "off"
 	if settings.Enabled {

@@ -24,16 +24,6 @@ func agentCommand() *cobra.Command {
 	return cmd
 }
 
-// onStore gives a command the state flags, and has it run with the store open.
-func onStore(cmd *cobra.Command, run func(s *store.Store, args []string) error) *cobra.Command {
-	var state stateFlags
-	state.add(cmd)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		return state.withStore(cmd.Context(), func(s *store.Store) error { return run(s, args) })
-	}
-	return cmd
-}
-
 func onRegistry(cmd *cobra.Command, run func(agents *registry.Registry, args []string) error) *cobra.Command {
 	return onStore(cmd, func(s *store.Store, args []string) error {
 		agents, err := registry.Open(cmd.Context(), s, audit.NewTrail(s))

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"aa-proxy/internal/base/listing"
+	"aa-proxy/internal/base/suggest"
 	"aa-proxy/internal/cli/progress"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/store"
@@ -21,15 +22,11 @@ func auditCommand() *cobra.Command {
 		auditListCommand(), auditTailCommand(), auditVerifyCommand(), auditExportCommand(), auditPruneCommand())
 }
 
-// filterFlags select events.
-type filterFlags struct {
-	audit.Filter
-}
-
-func (f *filterFlags) add(cmd *cobra.Command) {
+// addFilterFlags adds the flags that select events.
+func addFilterFlags(cmd *cobra.Command, f *audit.Filter) {
 	flags := cmd.Flags()
-	flags.Var(parsedFlag(&f.Verdict, oneOf(audit.Verdicts)), "verdict", "only this `verdict`: forward, forward_redacted or block")
-	flags.Var(parsedFlag(&f.Type, oneOf(audit.Types)), "event-type", "only this `type` of event, such as CredentialBlocked")
+	flags.Var(parsedFlag(&f.Verdict, suggest.OneOf(audit.Verdicts)), "verdict", "only this `verdict`: forward, forward_redacted or block")
+	flags.Var(parsedFlag(&f.Type, suggest.OneOf(audit.Types)), "event-type", "only this `type` of event, such as CredentialBlocked")
 	flags.StringVar(&f.OrgID, "org-id", "", "only this `org`")
 	flags.StringVar(&f.TeamID, "team-id", "", "only this `team`")
 	flags.StringVar(&f.AgentID, "agent", "", "only this `agent`, by id, name or username")
@@ -40,26 +37,16 @@ func (f *filterFlags) add(cmd *cobra.Command) {
 	completeWith(cmd, "event-type", audit.Types...)
 }
 
-// withTrail opens the trail, and first turns the agent that the filter names into its id.
-func (f *filterFlags) withTrail(cmd *cobra.Command, state *stateFlags, use func(*audit.Trail) error) error {
-	return state.withStore(cmd.Context(), func(s *store.Store) (err error) {
-		if f.AgentID, err = agentID(cmd, s, f.AgentID); err != nil {
-			return err
-		}
-		return use(audit.NewTrail(s))
-	})
-}
-
 // onTrail gives a command the state and filter flags, and has it run with the trail open.
 func onTrail(cmd *cobra.Command, run func(*audit.Trail, audit.Filter) error) *cobra.Command {
-	var state stateFlags
-	var filter filterFlags
-	state.add(cmd)
-	filter.add(cmd)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		return filter.withTrail(cmd, &state, func(trail *audit.Trail) error { return run(trail, filter.Filter) })
-	}
-	return cmd
+	var filter audit.Filter
+	addFilterFlags(cmd, &filter)
+	return onStore(cmd, func(s *store.Store, _ []string) (err error) {
+		if filter.AgentID, err = agentID(cmd, s, filter.AgentID); err != nil {
+			return err
+		}
+		return run(audit.NewTrail(s), filter)
+	})
 }
 
 func auditListCommand() *cobra.Command {

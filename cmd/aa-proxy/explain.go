@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -15,7 +14,6 @@ import (
 
 	"aa-proxy/egress"
 	"aa-proxy/internal/base/listing"
-	"aa-proxy/internal/base/safetext"
 	"aa-proxy/internal/cli/explain"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/ledger"
@@ -34,9 +32,7 @@ type explainFlags struct {
 }
 
 func policyExplainCommand() *cobra.Command {
-	var state stateFlags
 	var path string
-	format := listing.Table
 	q := explainFlags{Question: explain.Question{At: time.Now()}}
 	cmd := &cobra.Command{
 		Use:   "explain [URL]",
@@ -46,27 +42,10 @@ func policyExplainCommand() *cobra.Command {
 		Example: `  aa-proxy policy explain --policy policies/ --agent research-bot https://api.openai.com/v1/responses --model gpt-4o
   aa-proxy policy explain --policy policy.yaml --tool shell --args '{"command":"rm -rf build"}'`,
 		Args: cobra.MaximumNArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if err := q.readAction(args); err != nil {
-				return usageError{err}
-			}
-			loaded, err := readPolicy(cmd, path)
-			if err != nil {
-				return err
-			}
-			return state.withStore(cmd.Context(), func(s *store.Store) error {
-				answer, err := q.ask(cmd, s, loaded)
-				if err != nil {
-					return err
-				}
-				return printExplanation(cmd.OutOrStdout(), format, answer)
-			})
-		},
 	}
-	state.add(cmd)
+	format := addReportFormatFlag(cmd)
 	addPolicyFlag(cmd, &path, "policy `file` or folder (default the built-in policy)")
 	flags := cmd.Flags()
-	flags.Var(parsedFlag(&format, oneOf([]listing.Format{listing.Table, listing.JSON})), "format", "`table` or json")
 	flags.StringVar(&q.agent, "agent", "", "a registered `agent`, by id, name or username (default anonymous)")
 	flags.StringVar(&q.org, "org", "", "judge as if the agent were in this `org`")
 	flags.StringVar(&q.team, "team", "", "judge as if the agent were in this `team`")
@@ -78,7 +57,20 @@ func policyExplainCommand() *cobra.Command {
 	flags.StringVar(&q.tier, "child-risk-tier", "", "the child's `tier`, for --tool agent_spawn")
 	flags.BoolVar(&q.Credential, "with-credential", false, "judge as if the request held a credential")
 	flags.Var(parsedFlag(&q.At, audit.ParseTime), "at", "judge the schedule at this `time`, such as 2026-03-31T22:00:00Z (default now)")
-	return cmd
+	return onStore(cmd, func(s *store.Store, args []string) error {
+		if err := q.readAction(args); err != nil {
+			return usageError{err}
+		}
+		loaded, err := readPolicy(cmd, path)
+		if err != nil {
+			return err
+		}
+		answer, err := q.ask(cmd, s, loaded)
+		if err != nil {
+			return err
+		}
+		return printExplanation(cmd.OutOrStdout(), *format, answer)
+	})
 }
 
 func (q *explainFlags) readAction(args []string) (err error) {
@@ -157,22 +149,5 @@ func printExplanation(out io.Writer, format listing.Format, e explain.Explanatio
 	}, e.Stages)
 	fmt.Fprintln(out)
 	printFields(out, "Decision", e.Outcome, "Reason", e.Reason, "Policy", e.Policy, "To change", e.Hint)
-	return err
-}
-
-// printFields takes labels and values in turn, and leaves out those with no value.
-func printFields(out io.Writer, labelsAndValues ...string) {
-	for i := 0; i < len(labelsAndValues); i += 2 {
-		if value := labelsAndValues[i+1]; value != "" {
-			fmt.Fprintf(out, "%-10s %s\n", labelsAndValues[i]+":", safetext.Line(value))
-		}
-	}
-}
-
-func printJSON[Value any](out io.Writer, value Value) error {
-	encoded, err := json.Marshal(value)
-	if err == nil {
-		_, err = fmt.Fprintf(out, "%s\n", safetext.JSON(encoded))
-	}
 	return err
 }

@@ -26,13 +26,13 @@ var changeColumns = []listing.Column[replay.Change]{
 }
 
 func policySimulateCommand() *cobra.Command {
-	var filter filterFlags
+	var filter audit.Filter
 	var list listFlags
 	var path string
 	var failOnBlock bool
 	cmd := &cobra.Command{Use: "simulate [FILE|DIR]", Short: "Replay recorded traffic against a policy, and show what would change", Args: cobra.MaximumNArgs(1),
 		Example: "  aa-proxy policy simulate candidate.yaml --since 7d"}
-	filter.add(cmd)
+	addFilterFlags(cmd, &filter)
 	list.add(cmd, 0)
 	addPolicyFlag(cmd, &path, "the `file` or folder to try if none is named")
 	cmd.Flags().BoolVar(&failOnBlock, "fail-on-block", false, "exit 1 if anything that was allowed would be blocked")
@@ -43,7 +43,7 @@ func policySimulateCommand() *cobra.Command {
 		if path == "" {
 			return usagef("name a policy file or folder")
 		}
-		report, err := simulate(cmd, s, path, filter.Filter)
+		report, err := simulate(cmd, s, path, filter)
 		if err != nil {
 			return err
 		}
@@ -94,37 +94,25 @@ func printSimulation(cmd *cobra.Command, list listFlags, r replay.Report) (err e
 }
 
 func policyLearnCommand() *cobra.Command {
-	var state stateFlags
-	var filter filterFlags
 	var path string
-	cmd := &cobra.Command{
-		Use:     "learn",
-		Short:   "Write a policy that allows the recorded traffic and nothing else",
-		Example: "  aa-proxy policy learn --agent coder --since 7d --output-file coder.yaml",
-		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			learner := replay.NewLearner()
-			err := filter.withTrail(cmd, &state, func(trail *audit.Trail) error {
-				_, err := eachEvent(cmd, trail, filter.Filter, true, learner.Add)
-				return err
-			})
-			if err != nil {
-				return err
-			}
-			if learner.LeftOut > 0 {
-				cmd.PrintErrf("warning: no rule can name the host, tool or model of %d allowed events; `policy simulate` shows them\n", learner.LeftOut)
-			}
-			return writeOutput(cmd, path, func(out io.Writer) error {
-				document, err := learner.Policy()
-				if err == nil {
-					_, err = out.Write(document)
-				}
-				return err
-			})
-		},
-	}
-	state.add(cmd)
-	filter.add(cmd)
+	cmd := &cobra.Command{Use: "learn", Short: "Write a policy that allows the recorded traffic and nothing else", Args: cobra.NoArgs,
+		Example: "  aa-proxy policy learn --agent coder --since 7d --output-file coder.yaml"}
 	addOutputFlag(cmd, &path)
-	return cmd
+	return onTrail(cmd, func(trail *audit.Trail, filter audit.Filter) error {
+		learner := replay.NewLearner()
+		if _, err := eachEvent(cmd, trail, filter, true, learner.Add); err != nil {
+			return err
+		}
+		if learner.LeftOut > 0 {
+			cmd.PrintErrf("warning: no rule can name the host, tool or model of %d allowed events; `policy simulate` shows them\n",
+				learner.LeftOut)
+		}
+		return writeOutput(cmd, path, func(out io.Writer) error {
+			document, err := learner.Policy()
+			if err == nil {
+				_, err = out.Write(document)
+			}
+			return err
+		})
+	})
 }

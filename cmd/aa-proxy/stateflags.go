@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"os/user"
 
 	"github.com/spf13/cobra"
@@ -26,21 +25,25 @@ func addStateDirFlag(cmd *cobra.Command, dir *string) {
 	markPaths(cmd, "state-dir")
 }
 
-// withStore opens the store, calls use and closes it.
-func (f *stateFlags) withStore(ctx context.Context, use func(*store.Store) error) error {
-	opts := store.Options{URL: f.store}
-	if f.store == "" {
-		var err error
-		if opts.Dir, err = statedir.Ensure(f.dir); err != nil {
+// onStore gives a command the state flags, and has it run with the store open.
+func onStore(cmd *cobra.Command, run func(s *store.Store, args []string) error) *cobra.Command {
+	var f stateFlags
+	f.add(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		opts := store.Options{URL: f.store}
+		if f.store == "" {
+			if opts.Dir, err = statedir.Ensure(f.dir); err != nil {
+				return err
+			}
+		}
+		s, err := store.Open(cmd.Context(), opts)
+		if err != nil {
 			return err
 		}
+		defer s.Close()
+		return run(s, args)
 	}
-	s, err := store.Open(ctx, opts)
-	if err != nil {
-		return err
-	}
-	defer s.Close()
-	return use(s)
+	return cmd
 }
 
 // localActor names who makes a change from the command line.

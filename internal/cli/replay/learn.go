@@ -64,7 +64,8 @@ func (l *Learner) Add(e *audit.Event) error {
 
 // learn refuses a name from traffic that a policy would read as a wildcard.
 func (l *Learner) learn(set map[string]bool, name string) {
-	if strings.Contains(name, "*") || name == "" || name == "<<" || name != strings.TrimSpace(safetext.Key(name)) || strings.Contains(strings.ToUpper(name), redacted) {
+	if strings.Contains(name, "*") || name == "" || name == "<<" || name != strings.TrimSpace(safetext.Key(name)) ||
+		strings.Contains(strings.ToUpper(name), redacted) {
 		l.LeftOut++
 	} else {
 		set[name] = true

@@ -36,7 +36,8 @@ type reader struct {
 }
 
 func newReader(conn io.Reader, fromClient, deflate bool, o Options) *reader {
-	return &reader{source: bufio.NewReader(conn), fromClient: fromClient, deflate: deflate, limit: cmp.Or(o.MaxMessage, defaultMaxMessage), quota: o.Quota}
+	return &reader{source: bufio.NewReader(conn), fromClient: fromClient, deflate: deflate,
+		limit: cmp.Or(o.MaxMessage, defaultMaxMessage), quota: o.Quota}
 }
 
 // next returns the next control frame or whole message.

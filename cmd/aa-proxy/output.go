@@ -1,9 +1,15 @@
 package main
 
 import (
+	"encoding/json"
+	"fmt"
+	"io"
+
 	"github.com/spf13/cobra"
 
 	"aa-proxy/internal/base/listing"
+	"aa-proxy/internal/base/safetext"
+	"aa-proxy/internal/base/suggest"
 )
 
 // listFlags are the flags of every command that lists.
@@ -18,10 +24,16 @@ func (f *listFlags) add(cmd *cobra.Command, defaultLimit uint) {
 }
 
 func addFormatFlag(cmd *cobra.Command, format *listing.Format, byDefault listing.Format) {
-	value := parsedFlag(format, oneOf(listing.Formats))
+	value := parsedFlag(format, suggest.OneOf(listing.Formats))
 	cobra.CheckErr(value.Set(string(byDefault)))
 	cmd.Flags().Var(value, "format", "the output `format`: table, json, jsonl or csv")
 	completeWith(cmd, "format", listing.Formats...)
+}
+
+func addReportFormatFlag(cmd *cobra.Command) *listing.Format {
+	format := new(listing.Table)
+	cmd.Flags().Var(parsedFlag(format, suggest.OneOf([]listing.Format{listing.Table, listing.JSON})), "format", "`table` or json")
+	return format
 }
 
 // completeWith offers a flag's values to shell completion.
@@ -39,4 +51,21 @@ func printList[Row any](cmd *cobra.Command, f listFlags, columns []listing.Colum
 		rows = rows[:f.limit]
 	}
 	return listing.WriteAll(cmd.OutOrStdout(), f.format, columns, rows)
+}
+
+// printFields takes labels and values in turn, and leaves out those with no value.
+func printFields(out io.Writer, labelsAndValues ...string) {
+	for i := 0; i < len(labelsAndValues); i += 2 {
+		if value := labelsAndValues[i+1]; value != "" {
+			fmt.Fprintf(out, "%-10s %s\n", labelsAndValues[i]+":", safetext.Line(value))
+		}
+	}
+}
+
+func printJSON[Value any](out io.Writer, value Value) error {
+	encoded, err := json.Marshal(value)
+	if err == nil {
+		_, err = fmt.Fprintf(out, "%s\n", safetext.JSON(encoded))
+	}
+	return err
 }
