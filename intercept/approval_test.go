@@ -105,3 +105,9 @@ func TestComputedArgumentsCannotPassACondition(t *testing.T) {
 		t.Errorf("%d approvals", len(held))
 	}
 }
+
+func TestARefusalIsSafeToPrint(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, "tools: {http_request: {requires_approval_if: 'url != \"\u202e\"'}}")
+	r.answering(false, func() { wantContains(t, r.do(http.MethodGet, payURL, ""), `\u202e`) })
+}
