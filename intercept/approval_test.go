@@ -53,11 +53,7 @@ func TestAHeldRequestWhoseClientLeavesIsNeverAllowed(t *testing.T) {
 	r := newRig(t, holdLarge)
 	ctx, leave := context.WithCancel(t.Context())
 	request := must(http.NewRequestWithContext(ctx, http.MethodPost, payURL, strings.NewReader(large)))
-	go func() {
-		if resp, err := r.client().Do(request); err == nil {
-			resp.Body.Close()
-		}
-	}()
+	go r.send(request)
 	r.waitForAHeldCall()
 	leave()
 	if e := r.lastBlock(); e.Reason != "request cancelled" || e.Tool != "http_request" || e.Type != audit.ToolCallIntercepted {

@@ -24,7 +24,10 @@ func (r *rig) raw(method, url, rest string) string {
 	_ = conn.SetDeadline(time.Now().Add(patience))
 	login := base64.StdEncoding.EncodeToString([]byte(r.proxy.User.String()))
 	fmt.Fprintf(conn, "%s %s HTTP/1.1\r\nProxy-Authorization: Basic %s\r\nHost: pay.test\r\n%s", method, url, login, rest)
-	resp := must(http.ReadResponse(bufio.NewReader(conn), nil))
+	resp, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	if err != nil {
+		return err.Error()
+	}
 	defer resp.Body.Close()
 	return string(must(httputil.DumpResponse(resp, true)))
 }

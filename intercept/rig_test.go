@@ -143,7 +143,7 @@ func (r *rig) client() *http.Client {
 	return &http.Client{Transport: transport, Timeout: patience}
 }
 
-// do returns the response's headers and body as text, or the error's text. Headers are given as "Name: value".
+// do sends a request with a JSON body. Headers are given as "Name: value".
 func (r *rig) do(method, url, body string, headers ...string) string {
 	request := must(http.NewRequest(method, url, strings.NewReader(body)))
 	request.Header.Set("Content-Type", "application/json")
@@ -151,6 +151,11 @@ func (r *rig) do(method, url, body string, headers ...string) string {
 		name, value, _ := strings.Cut(header, ": ")
 		request.Header.Set(name, value)
 	}
+	return r.send(request)
+}
+
+// send returns the response's headers and body as text, or the error's text.
+func (r *rig) send(request *http.Request) string {
 	resp, err := r.client().Do(request)
 	if err != nil {
 		return err.Error()

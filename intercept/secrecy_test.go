@@ -61,7 +61,7 @@ func TestNoRecordHoldsASecret(t *testing.T) {
 		"other Host": func(r *rig) {
 			request := must(http.NewRequest(http.MethodGet, payURL, nil))
 			request.Host = token + ".test"
-			must(r.client().Do(request)).Body.Close()
+			r.send(request)
 		},
 		"reply's model": func(r *rig) {
 			r.origin.answerWith(func(w http.ResponseWriter, _ *http.Request) {
@@ -121,7 +121,7 @@ func TestAnInjectedKeyNeverComesBack(t *testing.T) {
 		}}
 		request := must(http.NewRequestWithContext(httptrace.WithClientTrace(t.Context(), trace), http.MethodGet, keyedURL, nil))
 		request.Header.Set("Authorization", "Bearer aa-proxy-key-placeholder")
-		must(r.client().Do(request)).Body.Close()
+		r.send(request)
 		wantMasked(t, early)
 	})
 	t.Run("on a WebSocket", func(t *testing.T) {

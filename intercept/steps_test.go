@@ -141,7 +141,7 @@ func TestCleanMessagesLeaveOnlyTheirOpenersEvent(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, holdLarge)
 	for _, over := range []transport{textSocket, connectRPC} {
-		if send := over.open(r, payURL); !send(small) || !send(small) {
+		if send := over.open(r, payURL); !send(small) || !send(`{"amount":6}`) {
 			t.Errorf("%s: a message did not pass", over.name)
 		}
 	}
@@ -234,9 +234,7 @@ func TestACredentialCannotLeaveInACloseFrameOrATrailer(t *testing.T) {
 	request.Header.Set("Content-Type", "application/grpc")
 	request.Trailer = http.Header{"Note": {githubToken.Text}}
 	r.setPolicy(`tools: {http_request: {limit_per_hour: 1}}`) // which the trailers must not count against
-	resp := must(r.client().Do(request))
-	defer resp.Body.Close()
-	_, _ = io.Copy(io.Discard, resp.Body)
+	r.send(request)
 	if got := r.origin.received(); strings.Contains(got, githubToken.Secret) || !strings.Contains(got, "Note:["+githubToken.Redacted()) {
 		t.Errorf("the origin got %q", got)
 	}
