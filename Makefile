@@ -7,6 +7,8 @@ PREFIX        ?= $(if $(filter 0,$(shell id -u)),/usr/local,$(HOME)/.local)
 TESTFLAGS     ?=
 
 BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
+# For another system, only whether the code compiles matters, so nothing is optimised.
+CHECK := go build -race=false -gcflags='all=-N -l -dwarf=false'
 LINT  := bin/golangci-lint-$(GOLANGCI_LINT)
 DEB   := bin/nfpm-$(NFPM)
 
@@ -38,8 +40,8 @@ endurance:
 lint: $(LINT)
 	go build ./...
 	go vet -tags agents ./...
-	GOOS=darwin GOARCH=arm64 go build ./internal/cli/run ./mitm
-	GOOS=windows go build -o /dev/null ./cmd/aa-proxy
+	GOOS=darwin GOARCH=arm64 $(CHECK) ./internal/cli/run ./mitm
+	GOOS=windows $(CHECK) -o /dev/null ./cmd/aa-proxy
 	$(LINT) run
 
 tools: $(LINT) $(DEB)
