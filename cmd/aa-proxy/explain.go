@@ -57,14 +57,16 @@ func policyExplainCommand() *cobra.Command {
 	flags.StringVar(&q.tier, "child-risk-tier", "", "the child's `tier`, for --tool agent_spawn")
 	flags.BoolVar(&q.Credential, "with-credential", false, "judge as if the request held a credential")
 	flags.Var(parsedFlag(&q.At, audit.ParseTime), "at", "judge the schedule at this `time`, such as 2026-03-31T22:00:00Z (default now)")
-	return onStore(cmd, func(s *store.Store, args []string) error {
+	// Opening the store may create or migrate it, so a bad question or policy is refused first.
+	var loaded *policy.Policy
+	cmd.PreRunE = func(cmd *cobra.Command, args []string) (err error) {
 		if err := q.readAction(args); err != nil {
 			return usageError{err}
 		}
-		loaded, err := readPolicy(cmd, path)
-		if err != nil {
-			return err
-		}
+		loaded, err = readPolicy(cmd, path)
+		return err
+	}
+	return onStore(cmd, func(s *store.Store, _ []string) error {
 		answer, err := q.ask(cmd, s, loaded)
 		if err != nil {
 			return err
