@@ -244,8 +244,12 @@ func TestARefusedAddressIsNeverRecordedAsForwarded(t *testing.T) {
 	t.Parallel()
 	for _, host := range []string{"127.0.0.1", pinnedAddress} {
 		r := newRig(t, "")
-		r.do(http.MethodGet, "https://"+strings.Replace(r.origin.addr, "127.0.0.1", host, 1), "")
-		if events := r.events(); len(events) != 1 || events[0].Reason != "address not allowed" || r.origin.received() != "" {
+		got := r.do(http.MethodGet, "https://"+strings.Replace(r.origin.addr, "127.0.0.1", host, 1), "")
+		if host != pinnedAddress { // Go's client does not show the body of a refused CONNECT
+			wantContains(t, got, "address not allowed")
+		}
+		events := r.events()
+		if len(events) != 1 || events[0].Verdict != audit.Block || events[0].Reason != "address not allowed" || r.origin.received() != "" {
 			t.Errorf("%s: got %+v", host, events)
 		}
 	}
