@@ -9,7 +9,6 @@ import (
 
 	"aa-proxy/internal/base/listing"
 	"aa-proxy/internal/base/safetext"
-	"aa-proxy/internal/base/suggest"
 	"aa-proxy/internal/state/approval"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/ratelimit"
@@ -52,7 +51,7 @@ func approvalListCommand() *cobra.Command {
 	list.add(cmd, 100)
 	addOrgTeamFilter(cmd, &filter.OrgID, &filter.TeamID)
 	cmd.Flags().StringVar(&filter.AgentID, "agent", "", "only this `agent`, by id, name or username")
-	cmd.Flags().Var(parsedFlag(&filter.State, suggest.OneOf(approval.States)), "state",
+	cmd.Flags().Var(parsedFlag(&filter.State, oneOf(approval.States)), "state",
 		"only this `state`: pending, approved, rejected or timed_out (default pending)")
 	cmd.Flags().BoolVar(&all, "all", false, "every state")
 	cmd.MarkFlagsMutuallyExclusive("state", "all")

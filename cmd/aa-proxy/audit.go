@@ -11,7 +11,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"aa-proxy/internal/base/listing"
-	"aa-proxy/internal/base/suggest"
 	"aa-proxy/internal/cli/progress"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/store"
@@ -25,8 +24,8 @@ func auditCommand() *cobra.Command {
 // addFilterFlags adds the flags that select events.
 func addFilterFlags(cmd *cobra.Command, f *audit.Filter) {
 	flags := cmd.Flags()
-	flags.Var(parsedFlag(&f.Verdict, suggest.OneOf(audit.Verdicts)), "verdict", "only this `verdict`: forward, forward_redacted or block")
-	flags.Var(parsedFlag(&f.Type, suggest.OneOf(audit.Types)), "event-type", "only this `type` of event, such as CredentialBlocked")
+	flags.Var(parsedFlag(&f.Verdict, oneOf(audit.Verdicts)), "verdict", "only this `verdict`: forward, forward_redacted or block")
+	flags.Var(parsedFlag(&f.Type, oneOf(audit.Types)), "event-type", "only this `type` of event, such as CredentialBlocked")
 	flags.StringVar(&f.OrgID, "org-id", "", "only this `org`")
 	flags.StringVar(&f.TeamID, "team-id", "", "only this `team`")
 	flags.StringVar(&f.AgentID, "agent", "", "only this `agent`, by id, name or username")

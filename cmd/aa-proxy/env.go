@@ -8,7 +8,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"aa-proxy/internal/base/suggest"
 	"aa-proxy/internal/cli/run"
 )
 
@@ -53,7 +52,7 @@ func envCommand() *cobra.Command {
 	cmd.Flags().StringVar(&username, "username", "", "the agent's username, from \"agent add\"")
 	cmd.Flags().StringVar(&token, "token", "", "the agent's token")
 	cmd.MarkFlagsRequiredTogether("username", "token")
-	cmd.Flags().Var(parsedFlag(&shell, suggest.OneOf(run.Shells)), "shell", "the `syntax`: sh, fish, powershell or docker (default sh)")
+	cmd.Flags().Var(parsedFlag(&shell, oneOf(run.Shells)), "shell", "the `syntax`: sh, fish, powershell or docker (default sh)")
 	completeWith(cmd, "shell", run.Shells...)
 	return cmd
 }

@@ -9,7 +9,6 @@ import (
 
 	"aa-proxy/internal/base/listing"
 	"aa-proxy/internal/base/safetext"
-	"aa-proxy/internal/base/suggest"
 )
 
 // listFlags are the flags of every command that lists.
@@ -24,7 +23,7 @@ func (f *listFlags) add(cmd *cobra.Command, defaultLimit uint) {
 }
 
 func addFormatFlag(cmd *cobra.Command, format *listing.Format, byDefault listing.Format) {
-	value := parsedFlag(format, suggest.OneOf(listing.Formats))
+	value := parsedFlag(format, oneOf(listing.Formats))
 	cobra.CheckErr(value.Set(string(byDefault)))
 	cmd.Flags().Var(value, "format", "the output `format`: table, json, jsonl or csv")
 	completeWith(cmd, "format", listing.Formats...)
@@ -32,7 +31,7 @@ func addFormatFlag(cmd *cobra.Command, format *listing.Format, byDefault listing
 
 func addReportFormatFlag(cmd *cobra.Command) *listing.Format {
 	format := new(listing.Table)
-	cmd.Flags().Var(parsedFlag(format, suggest.OneOf([]listing.Format{listing.Table, listing.JSON})), "format", "`table` or json")
+	cmd.Flags().Var(parsedFlag(format, oneOf([]listing.Format{listing.Table, listing.JSON})), "format", "`table` or json")
 	return format
 }
 

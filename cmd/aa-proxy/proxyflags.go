@@ -16,7 +16,6 @@ import (
 
 	"aa-proxy/egress"
 	"aa-proxy/intercept"
-	"aa-proxy/internal/base/suggest"
 	"aa-proxy/internal/credential/inject"
 	"aa-proxy/internal/daemon"
 	"aa-proxy/internal/daemon/logging"
@@ -72,9 +71,9 @@ func (f *proxyFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.logFile, "log-file", "", "append the log to this `file`")
 	f.logLevel = "info"
 	levels := []string{"info", "warn", "error"}
-	flags.Var(parsedFlag(&f.logLevel, suggest.OneOf(levels)), "log-level",
+	flags.Var(parsedFlag(&f.logLevel, oneOf(levels)), "log-level",
 		"the lowest `level` to log: info, warn for only blocks and alerts, or error (default info)")
-	flags.Var(parsedFlag(&f.logFormat, suggest.OneOf(logging.Formats)), "log-format",
+	flags.Var(parsedFlag(&f.logFormat, oneOf(logging.Formats)), "log-format",
 		"the log's `format`: json, text, or auto for text on a terminal (default auto)")
 	completeWith(cmd, "log-level", levels...)
 	completeWith(cmd, "log-format", logging.Formats...)

@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 
 	"github.com/dustin/go-humanize"
@@ -63,6 +64,20 @@ func (p *parsedList[T]) Replace(texts []string) error {
 func (p *parsedList[T]) GetSlice() []string { return p.texts }
 func (p *parsedList[T]) String() string     { return strings.Join(p.texts, ",") }
 func (p *parsedList[T]) Type() string       { return "list" }
+
+// oneOf returns a parser that takes the choices in any letter case.
+func oneOf[Choice ~string](choices []Choice) func(string) (Choice, error) {
+	return func(text string) (Choice, error) {
+		var words []string
+		for _, choice := range choices {
+			if strings.EqualFold(text, string(choice)) {
+				return choice, nil
+			}
+			words = append(words, string(choice))
+		}
+		return "", fmt.Errorf("use one of %s", strings.Join(words, ", "))
+	}
+}
 
 func parseSize(text string) (int64, error) {
 	size, err := humanize.ParseBytes(text)

@@ -3,7 +3,6 @@ package admin
 import (
 	"cmp"
 
-	"aa-proxy/internal/base/suggest"
 	"aa-proxy/internal/state/approval"
 )
 
@@ -19,7 +18,7 @@ func (c *call) show(a *approval.Approval) shownApproval {
 func (c *call) listApprovals() (_ any, err error) {
 	f := approval.Filter{TeamID: c.query.Get("team_id"), Visible: c.scope.Rows()}
 	f.AgentID, err = c.agentParameter()
-	if err := cmp.Or(err, parameter(c, "state", &f.State, suggest.OneOf(approval.States))); err != nil {
+	if err := cmp.Or(err, parameter(c, "state", &f.State, among(approval.States))); err != nil {
 		return nil, err
 	}
 	return readPage(c, func(offset, limit int) (shown []shownApproval, err error) {

@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"time"
 
-	"aa-proxy/internal/base/suggest"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/ledger"
 )
@@ -47,7 +46,7 @@ func (c *call) spend() (any, error) {
 	q := ledger.SeriesQuery{Since: now.Truncate(day).Add(-29 * day), Until: now, Step: day, By: "model", Visible: c.scope.Rows()}
 	agent, err := c.agentParameter()
 	err = cmp.Or(err, parameter(c, "since", &q.Since, audit.ParseTime), parameter(c, "until", &q.Until, audit.ParseTime),
-		parameter(c, "step", &q.Step, audit.ParseAge), parameter(c, "group_by", &q.By, suggest.OneOf(ledger.Groupings)))
+		parameter(c, "step", &q.Step, audit.ParseAge), parameter(c, "group_by", &q.By, among(ledger.Groupings)))
 	switch q.Since = q.Since.Truncate(spendResolution); {
 	case err != nil:
 		return nil, err

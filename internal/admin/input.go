@@ -57,6 +57,15 @@ func parameter[T any](c *call, name string, into *T, parse func(string) (T, erro
 	return nil
 }
 
+func among[Choice ~string](choices []Choice) func(string) (Choice, error) {
+	return func(text string) (Choice, error) {
+		if !slices.Contains(choices, Choice(text)) {
+			return "", fmt.Errorf("use one of %v", choices)
+		}
+		return Choice(text), nil
+	}
+}
+
 func upTo(limit int) func(string) (int, error) {
 	return func(text string) (int, error) {
 		n, err := strconv.Atoi(text)

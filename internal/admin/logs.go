@@ -9,7 +9,6 @@ import (
 
 	"aa-proxy/internal/base/listing"
 	"aa-proxy/internal/base/safetext"
-	"aa-proxy/internal/base/suggest"
 	"aa-proxy/internal/state/audit"
 )
 
@@ -26,8 +25,8 @@ func (c *call) eventFilter() (f audit.Filter, err error) {
 	f.TeamID = c.query.Get("team_id")
 	f.AgentID, err = c.agentParameter()
 	err = cmp.Or(err,
-		parameter(c, "verdict", &f.Verdict, suggest.OneOf(audit.Verdicts)),
-		parameter(c, "event_type", &f.Type, suggest.OneOf(audit.Types)),
+		parameter(c, "verdict", &f.Verdict, among(audit.Verdicts)),
+		parameter(c, "event_type", &f.Type, among(audit.Types)),
 		parameter(c, "host", &f.Host, audit.ParseHost),
 		parameter(c, "since", &f.Since, audit.ParseTime),
 		parameter(c, "until", &f.Until, audit.ParseTime))
@@ -79,7 +78,7 @@ var exportTypes = map[listing.Format]string{
 func (c *call) exportEvents() (any, error) {
 	f, err := c.eventFilter()
 	format := listing.JSONL
-	err = cmp.Or(err, parameter(c, "format", &format, suggest.OneOf([]listing.Format{listing.JSONL, listing.JSON, listing.CSV})))
+	err = cmp.Or(err, parameter(c, "format", &format, among([]listing.Format{listing.JSONL, listing.JSON, listing.CSV})))
 	return raw(func() {
 		c.w.Header().Set("Content-Type", exportTypes[format])
 		c.w.Header().Set("Content-Disposition", "attachment; filename=audit."+string(format))

@@ -2,7 +2,6 @@
 package suggest
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
@@ -29,18 +28,4 @@ func Hint(word string, candidates []string) string {
 		return ""
 	}
 	return `; did you mean "` + best + `"?`
-}
-
-// OneOf returns a parser that takes the choices in any letter case.
-func OneOf[Choice ~string](choices []Choice) func(string) (Choice, error) {
-	return func(text string) (Choice, error) {
-		var words []string
-		for _, choice := range choices {
-			if strings.EqualFold(text, string(choice)) {
-				return choice, nil
-			}
-			words = append(words, string(choice))
-		}
-		return "", fmt.Errorf("use one of %s", strings.Join(words, ", "))
-	}
 }
