@@ -1,9 +1,8 @@
-// Package gitpack unpacks the request of a git push, so that its objects can be scanned.
+// Package gitpack unpacks the request of a git push, so that its objects can be scanned, and can answer it as a server would.
 package gitpack
 
 import (
 	"bufio"
-	"bytes"
 	"crypto/sha1"
 	"crypto/sha256"
 	"encoding/binary"
@@ -11,7 +10,6 @@ import (
 	"fmt"
 	"hash"
 	"io"
-	"strconv"
 
 	"github.com/klauspost/compress/zlib"
 )
@@ -37,7 +35,7 @@ type Object struct {
 	// Type is "delta" for a change to an object that only the server has. Its Content
 	// is then the bytes that it adds, with a line break for each stretch that it copies.
 	Type    string
-	ID      []byte // empty for a delta
+	ID      string // as bytes; empty for a delta
 	Content *io.SectionReader
 }
 
@@ -69,15 +67,20 @@ type walker struct {
 	byOffset map[int64]stored
 	byID     map[string]int64
 	waiting  []stored
+	commits  []string // ids, in the order of the pack
 }
 
 // Walk calls visit for each object in the body of a git-receive-pack request.
 // limit bounds the bytes that it puts in the store.
-func Walk(body io.Reader, store Store, limit int64, visit func(Object) error) error {
-	w := walker{
+func Walk(body io.Reader, store Store, limit int64, visit func(Object) error) (*Pack, error) {
+	w := &walker{
 		source: &countingReader{Reader: bufio.NewReader(body)}, store: store, limit: limit, visit: visit, newHash: sha1.New,
 		buffer: make([]byte, 32<<10), byOffset: map[int64]stored{}, byID: map[string]int64{},
 	}
+	return &Pack{w}, w.walk()
+}
+
+func (w *walker) walk() error {
 	count, err := w.readPreamble()
 	if err != nil || count < 0 {
 		return err
@@ -100,33 +103,20 @@ func corrupt(why string) error { return fmt.Errorf("%w: %s", ErrCorrupt, why) }
 
 // readPreamble skips the commands, and returns the number of objects, or -1 if no pack follows.
 func (w *walker) readPreamble() (int64, error) {
-	for {
-		head := w.buffer[:4]
-		if n, _ := io.ReadFull(w.source, head); n == 0 {
-			return -1, nil
-		} else if n < len(head) {
-			return 0, corrupt("a command is cut short")
-		}
-		if string(head) == "PACK" {
-			break
-		}
-		length, err := strconv.ParseUint(string(head), 16, 16)
-		if err != nil {
-			return 0, corrupt("a command has no length")
-		}
-		line := make([]byte, max(length, 4)-4)
-		if _, err := io.ReadFull(w.source, line); err != nil {
-			return 0, corrupt("a command is cut short")
-		}
-		if _, capabilities, _ := bytes.Cut(line, []byte{0}); bytes.Contains(capabilities, []byte("object-format=sha256")) {
-			w.newHash = sha256.New
-		}
+	commands, err := readCommands(w.source.Reader)
+	if err != nil {
+		return 0, err
 	}
-	head := w.buffer[:8]
-	if _, err := io.ReadFull(w.source, head); err != nil || binary.BigEndian.Uint32(head)&^1 != 2 {
+	if commands.has("object-format=sha256") {
+		w.newHash = sha256.New
+	}
+	head := w.buffer[:12]
+	if n, err := io.ReadFull(w.source, head); n == 0 {
+		return -1, nil
+	} else if err != nil || binary.BigEndian.Uint32(head[4:])&^1 != 2 {
 		return 0, corrupt("its version is not 2 or 3")
 	}
-	return int64(binary.BigEndian.Uint32(head[4:])), nil
+	return int64(binary.BigEndian.Uint32(head[8:])), nil
 }
 
 func (w *walker) readEntry() error {
@@ -213,8 +203,11 @@ func (w *walker) publish(s stored) error {
 	if _, err := io.CopyBuffer(sum, w.content(s), w.buffer); err != nil {
 		return err
 	}
-	id := sum.Sum(nil)
-	w.byOffset[s.packOffset], w.byID[string(id)] = s, s.packOffset
+	id := string(sum.Sum(nil))
+	w.byOffset[s.packOffset], w.byID[id] = s, s.packOffset
+	if typeNames[s.kind] == "commit" {
+		w.commits = append(w.commits, id)
+	}
 	return w.visit(Object{typeNames[s.kind], id, w.content(s)})
 }
 

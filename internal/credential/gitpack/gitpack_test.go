@@ -40,7 +40,7 @@ func (s *memoryStore) ReadAt(p []byte, at int64) (int, error) {
 
 func walk(body []byte, limit int64) (objects []string, stored int64, err error) {
 	store := new(memoryStore)
-	err = gitpack.Walk(bytes.NewReader(body), store, limit, func(o gitpack.Object) error {
+	_, err = gitpack.Walk(bytes.NewReader(body), store, limit, func(o gitpack.Object) error {
 		content, err := io.ReadAll(o.Content)
 		objects = append(objects, o.Type+" "+string(content))
 		return err

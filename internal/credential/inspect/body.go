@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"aa-proxy/internal/credential/secrets"
+	"aa-proxy/internal/llm"
+	"aa-proxy/internal/wire/jsonwalk"
 	"aa-proxy/internal/wire/spool"
 )
 
@@ -15,9 +17,12 @@ type section struct {
 	in          *spool.Buffer
 	start, size int64
 	mediaType   string
-	name        string // of a form field, or of a git object
+	name        string // of a form field
 	fixed       string
 	skipsCustom int64 // bytes at its start in which a policy's patterns do not count
+	isFile      bool
+	// report, if set, takes the findings.
+	report func(secrets.Match)
 }
 
 func (s section) sample(offset, n int64) []byte {
@@ -26,7 +31,7 @@ func (s section) sample(offset, n int64) []byte {
 
 func (s section) format() secrets.Format {
 	head := s.sample(0, peekLen)
-	format := secrets.Sniff(head)
+	format := sniff(head)
 	switch {
 	case format == secrets.Text && strings.HasSuffix(s.mediaType, "json") && mayStartJSON(head):
 		return secrets.JSON
@@ -64,7 +69,7 @@ func (q *Request) inspectBody() error {
 	if err := q.readBody(); err != nil || q.Size() == 0 {
 		return err
 	}
-	if err := q.walkBody(nil, q.decoded); err != nil {
+	if err := q.scanBody(); err != nil {
 		return err
 	}
 	if q.wire != q.decoded && !q.bodyHasSecret {
@@ -73,10 +78,37 @@ func (q *Request) inspectBody() error {
 			return err
 		}
 	}
-	if mediaType(q.in.Header.Get("Content-Type")) == "application/x-git-receive-pack-request" {
+	if q.IsPush() {
 		return q.inTurn(q.inspector.pushes, q.inspectPush)
 	}
 	return nil
+}
+
+// scanBody asks whether the body is a prompt only if it holds a secret, and then scans it again if that could change the findings.
+func (q *Request) scanBody() error {
+	head := q.Result
+	if err := q.walkBody(nil, q.decoded); err != nil || !q.allowedInBody && !q.bodyHasSecret {
+		return err
+	}
+	isPrompt, err := q.isPrompt()
+	if q.ToModel = isPrompt; err != nil || !isPrompt || !q.allowedInBody {
+		return err
+	}
+	q.Result, q.bodyHasSecret, q.KeyInBody = head, false, false
+	q.ToModel = true
+	return q.walkBody(nil, q.decoded)
+}
+
+func (q *Request) isPrompt() (bool, error) {
+	endpoint := llm.Recognize(q.in.Method, q.in.URL.Path)
+	switch {
+	case q.Size() > MaxParsed:
+		return endpoint != nil, nil
+	case !jsonwalk.MayBeContainer(q.Peek()):
+		return endpoint.IsPrompt(q.Peek()), nil
+	}
+	body, err := q.Body()
+	return endpoint.IsPrompt(body), err
 }
 
 // walkBody scans a decoded body. With no w it records the findings; with one, it writes the redacted body.
@@ -155,14 +187,9 @@ func (q *Request) judgeIn(s section, record bool) func(secrets.Match) bool {
 		if at.name = s.name; at.name == "" {
 			at.name = m.Path
 		}
-		at.authenticates = oauth && secrets.IsOAuthField(at.name)
-		switch {
-		case m.Kind == secrets.KindCustom && int64(m.Start) < s.skipsCustom:
-			return false
-		case at.authenticates && q.scanner.Home(m, q.to),
-			secrets.IsKeyField(at.name) && q.scanner.NamedHome(m, q.to),
-			s.name != "" && s.size <= peekLen && q.signs(m, s.name):
-			q.KeyInBody = true
+		passes, authenticates := q.passesInBody(m, s, oauth)
+		switch at.authenticates = authenticates; {
+		case passes, m.Kind == secrets.KindCustom && int64(m.Start) < s.skipsCustom:
 			return false
 		case signed.covers(m):
 			if m.Generic() {
@@ -170,15 +197,26 @@ func (q *Request) judgeIn(s section, record bool) func(secrets.Match) bool {
 			}
 			at.fixed = inProviders
 		}
+		if q.to.Waives(m) {
+			return false
+		}
 		if record {
-			if at.fixed == "" && len(q.Findings) < maxFindings && s.isBinaryAt(m) {
-				at.fixed = inBinary
-			}
-			q.bodyHasSecret = true
-			q.report(m, at)
+			q.reportIn(s, m, at)
 		}
 		return true
 	}
+}
+
+func (q *Request) reportIn(s section, m secrets.Match, at place) {
+	if s.report != nil {
+		s.report(m)
+		return
+	}
+	if at.fixed == "" && len(q.Findings) < maxFindings && s.isBinaryAt(m) {
+		at.fixed = inBinary
+	}
+	q.bodyHasSecret = true
+	q.report(m, at)
 }
 
 func (q *Request) whyBodyIsFixed(s section) string {
@@ -191,18 +229,4 @@ func (q *Request) whyBodyIsFixed(s section) string {
 		return inChecksum
 	}
 	return ""
-}
-
-var tokenEndpoints = []string{"/token", "/access_token", "/accessToken", "/revoke", "/introspect", "/tokeninfo", "/oauth.v2.access"}
-
-// isTokenRequest reports whether the request trades credentials with an OAuth server or with AWS STS.
-func (q *Request) isTokenRequest(head []byte) bool {
-	const maxTokenRequest = 64 << 10
-	if q.Size() > maxTokenRequest {
-		return false
-	}
-	path := strings.TrimSuffix(q.in.URL.Path, "/")
-	return slices.ContainsFunc(tokenEndpoints, func(end string) bool { return strings.HasSuffix(path, end) }) ||
-		bytes.Contains(head, []byte("grant_type=")) && secrets.Sniff(head) != secrets.JSON ||
-		bytes.Contains(head, []byte(`"grant_type"`)) || bytes.Contains(head, []byte("Action=AssumeRoleWithWebIdentity"))
 }

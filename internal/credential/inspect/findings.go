@@ -11,11 +11,16 @@ import (
 type Finding struct {
 	Kind string
 	// Location is host, method, path, query:NAME, header:NAME, trailer:NAME, body or message.
-	// The last two may go on with a colon and a JSON path, a field's name or a git object.
+	// The last two may go on with a colon and a JSON path, a field's name, or a place in a git push.
 	Location    string
 	Fingerprint string
 	// Allow is the setting that would let it through.
 	Allow string
+}
+
+// InContent reports whether the finding is in a body or a message, not in a request's head.
+func (f Finding) InContent() bool {
+	return strings.HasPrefix(f.Location, "body") || strings.HasPrefix(f.Location, "message")
 }
 
 // A Result is what was found in a request or a message.
@@ -23,6 +28,19 @@ type Result struct {
 	Findings []Finding
 	// Unredactable says why the findings cannot be redacted, and is empty if they can.
 	Unredactable string
+	// Unlisted holds the fingerprints of the findings that did not fit in the list.
+	Unlisted map[string]bool
+	// ToModel says that the body or message is for a model to read. It is set only if that holds a secret.
+	ToModel bool
+}
+
+func (r *Result) noteUnlisted(m secrets.Match) {
+	if r.Unlisted == nil {
+		r.Unlisted = map[string]bool{}
+	}
+	if len(r.Unlisted) < maxUnlisted {
+		r.Unlisted[m.Fingerprint] = true
+	}
 }
 
 // Why redaction can be impossible.
@@ -64,6 +82,7 @@ func (e examiner) report(m secrets.Match, at place) {
 		e.result.Unredactable = at.fixed
 	}
 	if len(e.result.Findings) == maxFindings {
+		e.result.noteUnlisted(m)
 		return
 	}
 	f := Finding{Kind: m.Kind, Location: at.part, Fingerprint: m.Fingerprint, Allow: "--waive " + m.Fingerprint}
@@ -76,6 +95,11 @@ func (e examiner) report(m secrets.Match, at place) {
 	if !slices.Contains(e.result.Findings, f) {
 		e.result.Findings = append(e.result.Findings, f)
 	}
+}
+
+// passes reports whether a match may stay where it is.
+func (e examiner) passes(m secrets.Match, at secrets.Place) bool {
+	return e.scanner.Passes(m, at, e.to) || e.to.Waives(m)
 }
 
 // harmless returns a name from the request with no secret and no control character in it.

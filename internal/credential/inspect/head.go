@@ -19,7 +19,7 @@ type headEdits struct {
 
 func (q *Request) inspectHead() {
 	q.examineHost(q.in.Host)
-	for _, m := range q.scanner.ScanString(q.in.Method, secrets.Text) {
+	for _, m := range slices.DeleteFunc(q.scanner.ScanString(q.in.Method, secrets.Text), q.to.Waives) {
 		q.report(m, place{part: "method", fixed: inName})
 	}
 	q.inspectPath()
@@ -42,7 +42,7 @@ func (q *Request) inspectPath() {
 	path := q.in.URL.EscapedPath()
 	var found []secrets.Match
 	for _, m := range q.scanner.ScanString(path, secrets.Path) {
-		if !q.scanner.NamedHome(m, q.to) || !m.AuthenticatesInPath() {
+		if !q.passes(m, secrets.Place{Field: true, Segment: true}) {
 			found = append(found, m)
 			q.report(m, place{part: "path", authenticates: m.AuthenticatesInPath(), fixed: q.fixedIfSigned()})
 		}
@@ -57,7 +57,8 @@ func (q *Request) inspectQuery() {
 	var found []secrets.Match
 	for _, m := range q.scanner.ScanString(query, secrets.Form) {
 		authenticates := secrets.IsAuthParameter(m.Path)
-		if authenticates && q.scanner.Home(m, q.to) || q.signed && q.signs(m, m.Path) {
+		at := secrets.Place{SignsIn: authenticates, Field: true, Named: secrets.IsCredentialField(m.Path), Parameter: true}
+		if q.signed && q.signs(m, m.Path) || q.passes(m, at) {
 			continue
 		}
 		found = append(found, m)
@@ -71,15 +72,14 @@ func (q *Request) inspectQuery() {
 // signs reports whether a match identifies the signer of a URL or an upload form. The signer is
 // usually a download service and not the agent, so any host is allowed.
 func (q *Request) signs(m secrets.Match, field string) bool {
-	signer := m.Kind == "AwsAccessKey" || m.Kind == "AwsSessionToken" || m.Kind == "AlibabaAccessKey" || m.Kind == "TencentSecretId"
-	return secrets.IsSignatureParameter(field) && (signer || m.Generic()) && q.to.Private()
+	return secrets.IsSignatureParameter(field) && m.NamesSigner() && q.to.Private()
 }
 
 // inspectFields returns the redacted values of the fields that hold findings.
 func (e examiner) inspectFields(part string, fields http.Header, fixed string) (edits http.Header) {
 	first := len(e.result.Findings)
 	for name, values := range fields {
-		for _, m := range e.scanName(name) {
+		for _, m := range slices.DeleteFunc(e.scanName(name), e.to.Waives) {
 			e.report(m, place{part: part, name: name, fixed: inName})
 		}
 		at := place{part: part, name: name, authenticates: part == "header" && secrets.IsAuthHeader(name), fixed: fixed}
@@ -136,6 +136,9 @@ func (e examiner) inspectValue(at place, context, value string) (redacted string
 	default:
 		matches = e.scanner.ScanString(text, secrets.Text)
 	}
+	if len(matches) > 0 {
+		matches = slices.DeleteFunc(matches, func(m secrets.Match) bool { return e.passesInHeader(m, at.name, text) })
+	}
 	if len(matches) == 0 {
 		return value, false
 	}
@@ -144,6 +147,17 @@ func (e examiner) inspectValue(at place, context, value string) (redacted string
 		matches[i].Start, matches[i].End = max(m.Start-len(context), 0), max(m.End-len(context), 0)
 	}
 	return string(secrets.Apply([]byte(value), matches)), true
+}
+
+func (e examiner) passesInHeader(m secrets.Match, name, value string) bool {
+	switch {
+	case isMirror(name): // it must agree with the argument that it repeats
+		return e.passes(m, secrets.Place{})
+	case m.Path != "":
+		return e.passes(m, fieldAt(m.Path))
+	}
+	m.Whole = m.Fills([]byte(value[:m.Start]), []byte(value[m.End:]))
+	return e.passes(m, secrets.Place{Field: true, Named: secrets.IsCredentialField(name)})
 }
 
 func (h headEdits) apply(out *http.Request) {

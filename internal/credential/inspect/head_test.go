@@ -42,7 +42,7 @@ func TestWhereACredentialMayGo(t *testing.T) {
 		"JWT anywhere":           {post("https://app.example.com/", "", "Authorization", "Bearer "+jwt, "Cookie", "a=b; session="+jwt), ""},
 		"JWT to a local server":  {post("http://localhost/", "", "Authorization", "Bearer "+jwt), ""},
 		"JWT in the clear":       {post("http://app.example.com/", "", "Authorization", "Bearer "+jwt), "header:Authorization"},
-		"JWT in a body":          {post("https://app.example.com/", `{"token":"`+jwt+`"}`), "body:token"},
+		"JWT in prose":           {post("https://app.example.com/", `{"token":"is `+jwt+`"}`), "body:token"},
 		"self-hosted GitLab":     {post("https://code.example.com/api/v4", "", "Private-Token", key("GitLabPat")), ""},
 		"SigV4":                  {post("https://s3.amazonaws.com/b", "x", "Authorization", sigV4, "X-Amz-Security-Token", key("AwsSessionToken")), ""},
 		"SigV4 at another store": {post("https://minio.example.com/b", "x", "Authorization", sigV4), "header:Authorization"},

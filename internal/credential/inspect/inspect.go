@@ -23,6 +23,8 @@ const (
 	MaxParsed = 64 << 20
 	// maxFindings is how many distinct findings are listed. The rest are still redacted.
 	maxFindings = 100
+	// maxUnlisted is how many of the rest leave their fingerprints.
+	maxUnlisted = 10_000
 
 	parsedMemory = 4 * MaxParsed
 )
@@ -85,6 +87,7 @@ type Request struct {
 
 	wire, decoded *spool.Buffer // the same, unless there is a content encoding
 	bodyHasSecret bool
+	allowedInBody bool          // a secret was left in because of where it stands
 	redacted      *spool.Buffer // decoded
 	outgoing      *spool.Buffer // encoded; nil if the body goes as it came
 	digests       http.Header   // of outgoing

@@ -6,8 +6,10 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"sync"
 
 	"aa-proxy/internal/credential/secrets"
+	"aa-proxy/internal/llm"
 )
 
 // Message inspects one whole message of a WebSocket or an RPC stream. It returns what was
@@ -15,18 +17,23 @@ import (
 func Message(data []byte, binary bool, to secrets.Destination, scanner *secrets.Scanner) (Result, []byte) {
 	var result Result
 	e := examiner{scanner: scanner, to: to, result: &result}
-	format := secrets.Sniff(data)
+	format := sniff(data)
 	signed := signedFields{source: io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))}
+	toModel := sync.OnceValue(func() bool { return to.Model || llm.LooksLikePrompt(data) })
 	isFinding := func(m secrets.Match) bool {
+		result.ToModel = toModel()
 		at := place{part: "message", name: m.Path, authenticates: signsIn(m.Path)}
 		switch {
-		case at.authenticates && scanner.Home(m, to), m.Kind == secrets.KindCustom && binary && secrets.IsMedia(data):
+		case e.passesInMessage(m, data, binary), m.Kind == secrets.KindCustom && binary && secrets.IsMedia(data):
 			return false
 		case signed.covers(m):
 			if m.Generic() {
 				return false
 			}
 			at.fixed = inProviders
+		}
+		if to.Waives(m) {
+			return false
 		}
 		e.report(m, at)
 		return true
@@ -39,6 +46,18 @@ func Message(data []byte, binary bool, to secrets.Destination, scanner *secrets.
 		result.Unredactable = inBinaryMessage
 	}
 	return result, redacted
+}
+
+func (e examiner) passesInMessage(m secrets.Match, data []byte, binary bool) bool {
+	if e.result.ToModel {
+		return e.passesBesidePrompt(m, m.Path)
+	}
+	at := fieldAt(m.Path)
+	if at.SignsIn = signsIn(m.Path); m.Path == "" {
+		at.Field = true
+		m.Whole = m.Fills(data[:m.Start], data[m.End:]) || binary && m.Start >= 2 && fillsProtobufField(data[m.Start-2:m.Start], m)
+	}
+	return e.scanner.Passes(m, at, e.to)
 }
 
 func redactMessage(data []byte, format secrets.Format, scanner *secrets.Scanner, isFinding func(secrets.Match) bool) []byte {

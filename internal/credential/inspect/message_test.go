@@ -14,8 +14,8 @@ func TestAKeyGoesHomeInAMessageOnlyWhereItSignsIn(t *testing.T) {
 	for shape, passes := range map[string]bool{
 		`{"payload":{"token":%q}}`:              true,
 		`{"params":{"arguments":{"token":%q}}}`: false,
-		`{"items":[{"token":%q}]}`:              false,
-		`{"a":{"b":{"c":{"token":%q}}}}`:        false,
+		`{"items":[{"text":%q}]}`:               false,
+		`{"a":{"b":{"c":{"token":%q}}}}`:        true,
 	} {
 		_, sent := inspect.Message(fmt.Appendf(nil, shape, token), false, home, strict)
 		if strings.Contains(string(sent), token) != passes {

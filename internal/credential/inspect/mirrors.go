@@ -13,6 +13,10 @@ import (
 
 const mirrorPrefix, mirrorSuffix = "=?base64?", "?="
 
+func isMirror(header string) bool {
+	return header == "Mcp-Name" || strings.HasPrefix(header, "Mcp-Param-")
+}
+
 func decodeMirror(value string) (string, bool) {
 	encoded, hasPrefix := strings.CutPrefix(value, mirrorPrefix)
 	encoded, hasSuffix := strings.CutSuffix(encoded, mirrorSuffix)
@@ -35,7 +39,7 @@ func encodeMirror(value string) string {
 func (q *Request) redactMirrors() error {
 	var changed map[string]string
 	for name, values := range q.in.Header {
-		if len(values) != 1 || name != "Mcp-Name" && !strings.HasPrefix(name, "Mcp-Param-") {
+		if len(values) != 1 || !isMirror(name) {
 			continue
 		}
 		if changed == nil {

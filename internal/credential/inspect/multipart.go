@@ -6,6 +6,8 @@ import (
 	"iter"
 	"mime"
 	"net/textproto"
+
+	"aa-proxy/internal/credential/secrets"
 )
 
 const (
@@ -79,6 +81,8 @@ func readPartHeader(part section) section {
 	header, _ := textproto.NewReader(bufio.NewReaderSize(bytes.NewReader(fields), 256)).ReadMIMEHeader()
 	_, disposition, _ := mime.ParseMediaType(header.Get("Content-Disposition"))
 	content.name, content.mediaType = disposition["name"], mediaType(header.Get("Content-Type"))
+	// Some clients give every part a file's name, so one with a credential's name is a field all the same.
+	content.isFile = disposition["filename"] != "" && !secrets.IsKeyField(content.name)
 	if header["Content-Length"] != nil || header["Content-Md5"] != nil {
 		content.fixed = inChecksum
 	}

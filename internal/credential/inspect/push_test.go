@@ -1,6 +1,7 @@
 package inspect_test
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -29,10 +30,11 @@ func (r repository) git(stdin string, args ...string) string {
 }
 
 func (r repository) commit(text string) {
-	if err := os.WriteFile(filepath.Join(r.dir, "file"), []byte(text), 0o600); err != nil {
+	path := filepath.Join(r.dir, "src", "réglages.env")
+	if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path, []byte(text), 0o600)); err != nil {
 		r.Fatal(err)
 	}
-	r.git("", "add", "file")
+	r.git("", "add", ".")
 	r.git("", "commit", "-m", "change")
 }
 
@@ -57,8 +59,11 @@ func TestGitPush(t *testing.T) {
 			t.Errorf("a clean push: %v", found)
 		}
 		r.commit(text + token + "\n")
+		want := "body:src/réglages.env:501 in commit " + r.git("", "rev-parse", "HEAD")[:12]
+		r.commit("moved down\n" + text + token + "\n")
+		r.commit(text)
 		for _, options := range [][]string{nil, {"--delta-base-offset"}} {
-			if found := r.push("HEAD\n", options...); !strings.HasPrefix(locations(found), "body:git blob ") || found.Unredactable == "" {
+			if found := r.push("HEAD\n", options...); locations(found) != want || found.Unredactable == "" {
 				t.Errorf("%s %v: %v", format, options, found)
 			}
 		}
@@ -66,5 +71,20 @@ func TestGitPush(t *testing.T) {
 		if found := r.push("HEAD\n^HEAD~\n", "--thin"); locations(found) != "body:git delta" {
 			t.Errorf("%s, thin: %v", format, found)
 		}
+	}
+}
+
+func TestAPushIsAFileWhateverItHolds(t *testing.T) {
+	r := repository{t, t.TempDir(), "sha1"}
+	r.git("", "init")
+	r.commit("postgres:/" + "/app:porkchop@localhost/test")
+	if found := r.push("HEAD\n"); len(found.Findings) > 0 {
+		t.Errorf("a fixture's password: %v", found)
+	}
+	r.commit(`{"token":"` + jwt + `"}`)
+	r.git("", "commit", "--amend", "-m", "use "+token)
+	commit := r.git("", "rev-parse", "HEAD")[:12]
+	if got := locations(r.push("HEAD\n")); got != "body:the message of commit "+commit+" body:src/réglages.env:1 in commit "+commit {
+		t.Error(got)
 	}
 }

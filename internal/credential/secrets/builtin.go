@@ -1,7 +1,6 @@
 package secrets
 
 import (
-	"bytes"
 	"regexp"
 	"strings"
 	"sync"
@@ -36,11 +35,12 @@ var builtin = sync.OnceValue(func() *builtinRules {
 type traits uint8
 
 const (
-	roams   traits = 1 << iota // see rule.roams
-	inPath                     // see rule.inPath
-	mixed                      // names can look like it, so it must mix digits and letters, or both cases
-	general                    // a vendor's own format wins over it
-	short                      // it may hold no run of minRun token bytes
+	roams    traits = 1 << iota // see rule.roams
+	inPath                      // see rule.inPath
+	gateways                    // see rule.gateways
+	mixed                       // names can look like it, so it must mix digits and letters, or both cases
+	general                     // a vendor's own format wins over it
+	short                       // it may hold no run of minRun token bytes
 )
 
 // A format is one shape of one kind. If its pattern has a group, that is the secret and the rest is context.
@@ -61,7 +61,7 @@ const (
 
 func (f format) compile() *rule {
 	r := newRule(f.kind, fromVendor, f.pattern)
-	r.roams, r.inPath = f.traits&roams != 0, f.traits&inPath != 0
+	r.roams, r.inPath, r.gateways = f.traits&roams != 0, f.traits&inPath != 0, f.traits&gateways != 0
 	if f.traits&general != 0 {
 		r.origin = fromShape
 	}
@@ -89,23 +89,14 @@ func (f format) compile() *rule {
 			if at.hi < len(text) && alnums.has(text[at.hi]) && alnums.has(text[at.hi-1]) {
 				continue
 			}
-			if secret := text[at.lo:at.hi]; !isPlaceholder(secret) && (f.traits&mixed == 0 || isMixed(secret)) {
+			secret := text[at.lo:at.hi]
+			if !isExample(secret, re().Match) && (f.traits&mixed == 0 || isMixed(secret)) && (f.kind != kindJWT || !isPublicToken(secret)) {
 				hits = append(hits, hit{whole: at, secret: at})
 			}
 		}
 		return hits
 	}
 	return r
-}
-
-// isPlaceholder reports whether a value of the right shape is what documentation writes in place of one.
-func isPlaceholder(value []byte) bool {
-	for _, mark := range []string{"xxxxxxxxxxxx", "XXXXXXXXXXXX", "your-", "your_", "YOUR-", "YOUR_"} {
-		if len(value) < 200 && bytes.Contains(value, []byte(mark)) {
-			return true
-		}
-	}
-	return false
 }
 
 // isMixed reports whether the end of a value looks drawn at random, not made of words.

@@ -11,14 +11,18 @@ const (
 	compatibleHomes = openAIHomes + " api.deepseek.com api.moonshot.ai api.moonshot.cn api.kimi.com dashscope.aliyuncs.com" +
 		" dashscope-intl.aliyuncs.com dashscope-us.aliyuncs.com api.siliconflow.cn api.siliconflow.com api.stability.ai" +
 		" api.baichuan-ai.com api.hunyuan.cloud.tencent.com opencode.ai"
-	awsHomes    = "*.amazonaws.com *.amazonaws.com.cn *.api.aws *.on.aws *.aws.amazon.com"
-	azureHomes  = "*.windows.net *.azure.com *.azure.net *.azure-devices.net login.microsoftonline.com login.microsoft.com"
-	googleHomes = "*.googleapis.com *.google.com gcr.io *.gcr.io *.pkg.dev *.googlesource.com *.firebaseio.com *.run.app *.cloudfunctions.net"
+	awsHomes   = "*.amazonaws.com *.amazonaws.com.cn *.api.aws *.on.aws *.aws.amazon.com"
+	azureHomes = "*.windows.net *.azure.com *.azure.net *.azure-devices.net login.microsoftonline.com login.microsoft.com" +
+		" *.azurecr.io *.ciamlogin.com *.b2clogin.com" +
+		" login.microsoftonline.us *.usgovcloudapi.net *.azure.us *.azurecr.us *.azure-devices.us" +
+		" login.partner.microsoftonline.cn *.chinacloudapi.cn *.azure.cn *.azurecr.cn *.azure-devices.cn"
+	googleHomes = "*.googleapis.com *.google.com gcr.io *.gcr.io *.pkg.dev *.googlesource.com *.firebaseio.com *.run.app" +
+		" *.cloudfunctions.net *.gke.goog *.firebasedatabase.app youtube.com *.youtube.com"
 	gitHubHomes = "github.com *.github.com *.githubusercontent.com *.githubcopilot.com ghcr.io *.ghe.com models.github.ai"
 	gitLabHomes = "gitlab.com *.gitlab.com"
 	slackHomes  = "slack.com *.slack.com *.slack-gov.com"
 	shopify     = "*.myshopify.com *.shopify.com"
-	ocean       = "*.digitalocean.com"
+	ocean       = "*.digitalocean.com *.k8s.ondigitalocean.com"
 	planetScale = "*.planetscale.com *.psdb.cloud"
 	newRelic    = "*.newrelic.com *.nr-data.net"
 	square      = "*.squareup.com *.squareupsandbox.com"
@@ -32,7 +36,7 @@ var formats = []format{
 	{"AnthropicKey", `sk-ant-[\w-]{20,}`, anthropicHomes, 0},
 	{"OpenAiKey", `sk-(?:proj|svcacct|admin|None|service)-[\w-]{20,}`, openAIHomes, 0},
 	{"OpenAiKey", `sk-[A-Za-z0-9]{20}T3BlbkFJ[A-Za-z0-9]{20}`, openAIHomes, 0},
-	{"OpenAiKey", `sk-[A-Za-z0-9]{32,}`, compatibleHomes, general},
+	{"OpenAiKey", `sk-[A-Za-z0-9]{32,}`, compatibleHomes, general | gateways},
 	{"OpenAiKey", `sk-[A-Za-z0-9]{20,31}`, "", general | mixed | roams}, // self-hosted gateways
 	{"OpenRouterKey", `sk-or-v1-[0-9a-f]{64,}`, "openrouter.ai *.openrouter.ai", 0},
 	{"GroqKey", `gsk_[A-Za-z0-9]{48,56}`, "*.groq.com", 0},
@@ -49,7 +53,7 @@ var formats = []format{
 	{"LangSmithKey", `lsv2_(?:pt|sk)_[0-9a-f]{32}_[0-9a-f]{10,}`, "*.langchain.com *.langgraph.app", 0},
 	{"LangfuseKey", `sk-lf-` + uuid, "*.langfuse.com", roams},
 	{"TavilyKey", `tvly-(?:dev-|prod-)?[A-Za-z0-9]{32,}`, "*.tavily.com", 0},
-	{"FirecrawlKey", `fc-[0-9a-f]{32}`, "*.firecrawl.dev", 0},
+	{"FirecrawlKey", `fc-[0-9a-f]{32}`, "*.firecrawl.dev", inPath},
 	{"JinaKey", `jina_[0-9a-f]{32}[\w-]{28,}`, "*.jina.ai", 0},
 	{"WandbKey", `wandb_v1_\w{70,}`, "*.wandb.ai", roams},
 	{"E2bKey", `e2b_[0-9a-f]{40}`, "*.e2b.dev *.e2b.app", 0},
@@ -63,8 +67,8 @@ var formats = []format{
 	{"AwsBedrockKey", `bedrock-api-key-[A-Za-z0-9+/]{100,}={0,}`, awsHomes, 0},
 	{"AzureConnectionString", `(?i:AccountKey|SharedAccessKey)=([A-Za-z0-9+/]{20,}={0,2})`, azureHomes, 0},
 	{"AzureClientSecret", `[\w~.]{3}[78]Q~[\w~.-]{31,34}`, azureHomes, short},
-	{"AzureServiceKey", `[A-Za-z0-9]{52}JQQJ9[9DH][A-Za-z0-9]{26}`, azureHomes + " *.visualstudio.com *.microsoft.com *.microsofttranslator.com *.azurecr.io", 0},
-	{"GoogleApiKey", `AIza[\w-]{35}`, googleHomes, 0},
+	{"AzureServiceKey", `[A-Za-z0-9]{52}JQQJ9[9DH][A-Za-z0-9]{26}`, azureHomes + " *.visualstudio.com *.microsoft.com *.microsofttranslator.com", 0},
+	{"GoogleApiKey", `AIza[\w-]{35}`, googleHomes + " *.firebaseapp.com", 0},
 	{"GoogleApiKey", `AQ\.Ab[\w-]{40,}`, googleHomes, 0},
 	{"GoogleAccessToken", `ya29\.(?:[a-z]\.)?[\w-]{40,}`, googleHomes, 0},
 	{"GoogleRefreshToken", `1//0[\w-]{60,}`, googleHomes, mixed},
@@ -188,5 +192,5 @@ var formats = []format{
 	{"EasyPostKey", `EZ[AT]K[A-Za-z0-9]{54}`, "*.easypost.com", 0},
 	{"DuffelToken", `duffel_(?:live|test)_[\w=-]{43,}`, "*.duffel.com", 0},
 
-	{"Jwt", `eyJ[\w-]{10,}\.eyJ[\w-]{10,}\.[\w-]{20,}`, "", roams | general},
+	{kindJWT, `eyJ[\w-]{10,}\.eyJ[\w-]{10,}\.[\w-]{20,}`, "", roams | general},
 }

@@ -44,7 +44,14 @@ func parseHomes(settings, kinds []string) (homes, error) {
 type Destination struct {
 	Host string // canonical
 	TLS  bool
+	// Model says that a model reads all that is sent, as on a realtime socket.
+	Model bool
+	// Waivers, if set, knows the findings that a person has let through to the host.
+	Waivers interface{ Cover(fingerprint string) bool }
 }
+
+// Waives reports whether a person has let a secret through to the destination.
+func (d Destination) Waives(m Match) bool { return d.Waivers != nil && d.Waivers.Cover(m.Fingerprint) }
 
 // Private reports whether a credential would not cross the internet in the clear:
 // it goes over TLS, or to a local or private host.
@@ -62,15 +69,22 @@ func (d Destination) Private() bool {
 // Home reports whether a secret in an authentication position may go to a destination.
 // A kind with no fixed home may go to any host, until a home is configured for it.
 func (s *Scanner) Home(m Match, to Destination) bool {
-	if _, pinned := s.homes[m.Kind]; m.rule.roams && !pinned {
-		return to.Private() || s.homes["*"].Match(to.Host)
-	}
-	return s.NamedHome(m, to)
+	return m.rule.roams && s.roamsTo(m.Kind, to) || s.NamedHome(m, to)
+}
+
+func (s *Scanner) roamsTo(kind string, to Destination) bool {
+	_, pinned := s.homes[kind]
+	return !pinned && to.Private()
+}
+
+// entrusted reports whether a host is a configured home of a kind.
+func (s *Scanner) entrusted(kind string, to Destination) bool {
+	return s.homes[kind].Match(to.Host) || s.homes["*"].Match(to.Host)
 }
 
 // NamedHome is Home without the allowance for kinds that have no fixed home.
 func (s *Scanner) NamedHome(m Match, to Destination) bool {
-	return to.TLS && m.rule.homes.Match(to.Host) || s.homes[m.Kind].Match(to.Host) || s.homes["*"].Match(to.Host)
+	return to.TLS && (m.rule.homes.Match(to.Host) || m.url.host != "" && sameService(m.url.host, to.Host)) || s.entrusted(m.Kind, to)
 }
 
 // AuthenticatesInPath reports whether the secret's service takes it in the path of a URL.
@@ -85,7 +99,9 @@ func (s *Scanner) Strays(value string, to Destination) []Match {
 	if slot.Load() == sum {
 		return nil
 	}
-	strays := slices.DeleteFunc(s.ScanString(value, Text), func(m Match) bool { return s.Home(m, to) })
+	strays := slices.DeleteFunc(s.ScanString(value, Text), func(m Match) bool {
+		return s.Home(m, to) || m.rule.gateways && !m.Injected() && s.roamsTo(m.Kind, to)
+	})
 	if len(strays) == 0 {
 		slot.Store(sum)
 	}

@@ -104,7 +104,7 @@ func (c *jsonCursor) fit(text []byte, matches []Match) []Match {
 	for i, m := range matches {
 		if i > 0 && m.Start == matches[i-1].Start && len(fitted) > 0 {
 			shared := fitted[len(fitted)-1]
-			shared.Kind, shared.Fingerprint, shared.rule = m.Kind, m.Fingerprint, m.rule
+			shared.Kind, shared.Fingerprint, shared.rule, shared.known, shared.url = m.Kind, m.Fingerprint, m.rule, m.known, m.url
 			fitted = append(fitted, shared)
 			continue
 		}
@@ -118,9 +118,10 @@ func (c *jsonCursor) fit(text []byte, matches []Match) []Match {
 // nextPiece returns the part of a match in the string or scalar at the cursor, and moves past it.
 func (c *jsonCursor) nextPiece(text []byte, m Match) []Match {
 	whole := span{m.Start, m.End}
-	m.Start, m.Path, m.Object = c.at, c.path(), c.top().start
+	m.Start, m.Path, m.Object, m.Whole = c.at, c.path(), c.top().start, false
 	if c.inString {
 		m.End = nextQuote(text[:m.End], c.at)
+		m.Whole = whole == span{m.Start, m.End} && c.fillsValue(text, m)
 		pieces := c.fitInner(text, m)
 		c.advance(text, min(m.End+1, whole.hi))
 		return pieces
@@ -137,6 +138,13 @@ func (c *jsonCursor) nextPiece(text []byte, m Match) []Match {
 	}
 	c.advance(text, m.End)
 	return []Match{m}
+}
+
+// fillsValue reports whether a match is all of the string at the cursor, and that string is no key.
+func (c *jsonCursor) fillsValue(text []byte, m Match) bool {
+	start, near := c.stringStart-c.base, text[:min(m.End+len(`\r\n"`), len(text))]
+	end := nextQuote(near, m.End)
+	return start >= 0 && c.depth > 0 && !c.top().wantKey && end < len(near) && m.Fills(text[start:m.Start], text[m.End:end])
 }
 
 // innerJSON is a string that holds JSON, such as the arguments of a tool call.

@@ -65,7 +65,7 @@ func TestEveryKindHasASampleAndANearMiss(t *testing.T) {
 		} else if header, _, ok := strings.Cut(sample.Secret, "\n"); ok {
 			nearMiss = header
 		}
-		if text := strings.Replace(sample.Text, sample.Secret, nearMiss, 1); s.Scrub(text) != text {
+		if text := strings.Replace(sample.Text, sample.Secret, nearMiss, 1); s.Redact(text) != text {
 			t.Errorf("%s: %q is not a secret", sample.Kind, text)
 		}
 	}
@@ -93,10 +93,14 @@ func TestEveryKindGoesOnlyHome(t *testing.T) {
 		if sample.Home == "" {
 			continue
 		}
+		elsewhere := 1
+		if sample.Home == "api.deepseek.com" { // a gateway's key has this shape too
+			elsewhere = 0
+		}
 		for to, want := range map[secrets.Destination]int{
 			{Host: sample.Home, TLS: true}:                  0,
 			{Host: sample.Home}:                             1,
-			{Host: sample.Home + ".example.com", TLS: true}: 1,
+			{Host: sample.Home + ".example.com", TLS: true}: elsewhere,
 		} {
 			for range 2 { // the second answer comes from the cache
 				if got := len(s.Strays(sample.Text, to)); got != want {
@@ -119,7 +123,7 @@ func TestOrdinaryTextIsLeftAlone(t *testing.T) {
 		"-----BEGIN CERTIFICATE-----\n" + secretstest.Blob(48, 0) + "\n-----END CERTIFICATE-----",
 		"postgres://app:" + secrets.Label("PostgresUrl") + "@db", secretstest.Blob(1<<18, 1), string(secretstest.Noise(1<<18, 1)),
 	} {
-		if got := secrets.Default().Scrub(text); got != text {
+		if got := secrets.Default().Redact(text); got != text {
 			t.Errorf("%.80q became %.80q", text, got)
 		}
 	}
@@ -139,7 +143,7 @@ func TestPrivateKeyGoesWholeHoweverItIsLaidOut(t *testing.T) {
 		"encrypted":    lines[0] + "\nProc-Type: 4,ENCRYPTED\nDEK-Info: AES-128-CBC," + strings.Repeat("A1", 16) + "\n\n" + strings.Join(lines[1:], "\n"),
 		"notebook":     string(asArray),
 	} {
-		got := secrets.Default().Scrub(text)
+		got := secrets.Default().Redact(text)
 		for _, line := range lines[1 : len(lines)-1] {
 			if strings.Contains(got, line) {
 				t.Errorf("%s: a line of the key is left in %.200q", name, got)

@@ -133,7 +133,7 @@ func TestSecretsInContainers(t *testing.T) {
 			failures[name] = true
 			t.Errorf("%s%s: %v\n got %q\nwant %q", sample.Kind, name, err, differing(got, want), differing(want, got))
 		}
-		if scanner.Scrub(clean) != clean {
+		if scanner.Redact(clean) != clean {
 			t.Fatalf("clean text changed in%s: %q", name, clean)
 		}
 	}
@@ -160,7 +160,7 @@ func TestEverySecretAloneInEveryContainer(t *testing.T) {
 	for i, sample := range secretstest.All(5) {
 		for j, c := range containers {
 			shift := strings.Repeat(" ", (i+j)%3)
-			got, err := c.unwrap(secrets.Default().Scrub(c.wrap(shift + sample.Text)))
+			got, err := c.unwrap(secrets.Default().Redact(c.wrap(shift + sample.Text)))
 			if err != nil || unpadded(got) != shift+sample.Redacted() {
 				t.Errorf("%s in %s: got %q, %v", sample.Kind, c.name, got, err)
 			}
@@ -172,7 +172,7 @@ func TestSecretFarFromTheEndOfBase64(t *testing.T) {
 	token, tail := secretstest.Make("GitHubPat"), strings.Repeat("more text\n", 5000)
 	for shift := range 3 {
 		head := "key:" + strings.Repeat(" ", shift)
-		got, err := base64.StdEncoding.DecodeString(secrets.Default().Scrub(base64.StdEncoding.EncodeToString([]byte(head + token + "\n" + tail))))
+		got, err := base64.StdEncoding.DecodeString(secrets.Default().Redact(base64.StdEncoding.EncodeToString([]byte(head + token + "\n" + tail))))
 		if line, rest, _ := strings.Cut(string(got), "\n"); err != nil || strings.TrimRight(line, " ") != head+secrets.Label("GitHubPat") || rest != tail {
 			t.Errorf("got %.80q, %v", got, err)
 		}
@@ -196,7 +196,7 @@ func TestJSONKeepsItsShape(t *testing.T) {
 		if want = strings.ReplaceAll(want, "§", secrets.Label("Custom")); want == "" {
 			want = text
 		}
-		if got := s.Scrub(text); got != want {
+		if got := s.Redact(text); got != want {
 			t.Errorf("%s\n got %s\nwant %s", text, got, want)
 		}
 	}

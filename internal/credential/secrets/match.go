@@ -44,6 +44,8 @@ type Match struct {
 	Encoded bool
 	// Unsafe says that the edit would damage what holds the secret, such as an image in base64.
 	Unsafe bool
+	// Whole says that the secret is all of a JSON string, a form's field or a path's segment.
+	Whole bool
 	// Path is the place in JSON, as in messages[0].content, or the name of a form field.
 	// It is text from the input: scrub it before showing it.
 	Path string
@@ -51,8 +53,20 @@ type Match struct {
 	Object int
 
 	rule *rule
-	with []byte
+	// known is set if the match holds a known secret, even where a format gave it its kind.
+	known *rule
+	url   urlFacts
+	with  []byte
 }
+
+// Injected reports whether the match holds a key that agents are never to have.
+func (m Match) Injected() bool { return m.known != nil && m.known.kind == KindInjected }
+
+// Fixture reports whether the secret is a made-up password in the URL of a local or example service.
+func (m Match) Fixture() bool { return m.url.fixture }
+
+// StandIn returns the text that redaction puts in the secret's place: its label, encoded as the secret was.
+func (m Match) StandIn() string { return string(m.with) }
 
 // Label returns the text that stands in for a secret.
 func Label(kind string) string { return "[REDACTED:" + kind + "]" }
@@ -126,5 +140,9 @@ func merge(a, b Match) Match {
 		merged = b
 	}
 	merged.Start, merged.End = a.Start, max(a.End, b.End)
+	if merged.known = cmp.Or(a.known, b.known); b.Injected() {
+		merged.known = b.known
+	}
+	merged.url.fixture = a.url.fixture && b.url.fixture
 	return merged
 }

@@ -71,7 +71,7 @@ func TestManyPatterns(t *testing.T) {
 	for i := range 300 {
 		patterns = append(patterns, fmt.Sprintf(`(?i)team%d-\d{4}`, i))
 	}
-	if got := withPatterns(patterns...).Scrub("TEAM7-1234 team299-0000 team300-0000 a@b.cc"); got != "[REDACTED:Custom] [REDACTED:Custom] team300-0000 [REDACTED:Custom]" {
+	if got := withPatterns(patterns...).Redact("TEAM7-1234 team299-0000 team300-0000 a@b.cc"); got != "[REDACTED:Custom] [REDACTED:Custom] team300-0000 [REDACTED:Custom]" {
 		t.Errorf("got %s", got)
 	}
 }
@@ -115,7 +115,7 @@ path = '''\.p12$'''
 		`The Door is q1w2e3.r4t5y6`:   `The Door is [REDACTED:door-code]`,
 		`acme=aaaaaabbbbbb`:           "", `acme=sample123456`: "", `acme_test=q1w2e3r4t5y6`: "", `config.update`: "",
 	} {
-		if got := s.Scrub(text); got != want && (want != "" || got != text) {
+		if got := s.Redact(text); got != want && (want != "" || got != text) {
 			t.Errorf("%s became %s", text, got)
 		}
 	}
@@ -144,7 +144,7 @@ keywords = ["acm_", "AcmeCloud"]
 		"# ACMECLOUD\n" + strings.Repeat("other text\n", 500) + "token " + hash: true,
 		`{"service":"acmecloud","token":"` + hash + `"}`:                        true,
 	} {
-		if got := s.Scrub(text); strings.Contains(got, hash) == found {
+		if got := s.Redact(text); strings.Contains(got, hash) == found {
 			t.Errorf("%.60q: found is %v", text, !found)
 		}
 	}
@@ -180,7 +180,7 @@ func TestEnvironmentSecrets(t *testing.T) {
 		t.Fatal(known, err)
 	}
 	for _, c := range containers[:len(containers)-2] {
-		got, err := c.unwrap(s.Scrub(c.wrap("first there is x0123456789abcdefx and then " + password)))
+		got, err := c.unwrap(s.Redact(c.wrap("first there is x0123456789abcdefx and then " + password)))
 		if err != nil || unpadded(got) != "first there is x[REDACTED:EnvironmentSecret]x and then [REDACTED:EnvironmentSecret]" {
 			t.Errorf("%s: got %q, %v", c.name, got, err)
 		}
@@ -194,7 +194,7 @@ func TestWaiverCoversOneValueInAnyEncoding(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, c := range containers {
-		if got, _ := c.unwrap(s.Scrub(c.wrap(waived + " " + other))); unpadded(got) != waived+" [REDACTED:Jwt]" {
+		if got, _ := c.unwrap(s.Redact(c.wrap(waived + " " + other))); unpadded(got) != waived+" [REDACTED:Jwt]" {
 			t.Errorf("%s: got %q", c.name, got)
 		}
 	}

@@ -45,7 +45,7 @@ func pemRules() []*rule {
 			if as == nil && isServiceAccount(text, key) {
 				as = gcp
 			}
-			hits = append(hits, hit{key, key, as})
+			hits = append(hits, hit{whole: key, secret: key, as: as})
 		}
 		return hits
 	}

@@ -76,8 +76,9 @@ func (s *Scanner) scanForm(text []byte) (all []Match) {
 		name, _, _ := bytes.Cut(field, []byte("="))
 		for _, m := range shifted(matches, at) {
 			m.with = []byte(url.QueryEscape(string(m.with)))
-			if m.Path = ""; m.Start > at+len(name) && len(name) <= maxKeyLen {
+			if m.Path, m.Whole = "", false; m.Start > at+len(name) && len(name) <= maxKeyLen {
 				m.Path = string(unpercent(name, true).text)
+				m.Whole = m.fillsEscaped(text[at+len(name)+1:m.Start], text[m.End:at+len(field)])
 			}
 			all = append(all, m)
 		}
@@ -90,8 +91,19 @@ func (s *Scanner) scanPath(text []byte) []Match {
 	matches := s.scanUnpercented(text, false, 0)
 	for i, m := range matches {
 		matches[i].with = []byte((&url.URL{Path: string(m.with)}).EscapedPath())
+		segment := segmentBytes.widen(text, span{m.Start, m.End}, maxMargin+1)
+		matches[i].Whole = m.fillsEscaped(text[segment.lo:m.Start], text[m.End:segment.hi])
 	}
 	return matches
+}
+
+// maxMargin is the most that Fills could accept on one side of a match, in percent escapes.
+const maxMargin = 24
+
+var segmentBytes = setOf("/").inverse()
+
+func (m Match) fillsEscaped(before, after []byte) bool {
+	return max(len(before), len(after)) <= maxMargin && m.Fills(unpercent(before, true).text, unpercent(after, true).text)
 }
 
 func shifted(matches []Match, by int) []Match {

@@ -11,7 +11,7 @@ import (
 // endings are the last words of names such as X-Api-Key, access_token and clientSecret.
 var endings = []string{
 	"authorization", "authentication", "auth", "key", "token", "secret", "password", "credential", "credentials",
-	"signature", "assertion", "jwt", "session", "cookie",
+	"signature", "assertion", "jwt", "session", "cookie", "connection-string",
 }
 
 func endsLikeCredential(name string) bool {
@@ -55,6 +55,15 @@ func IsOAuthField(name string) bool {
 		return true
 	}
 	return false
+}
+
+// IsCredentialField reports whether a JSON path or a form's field ends in a credential's name, as auth.tokens[0] and user[password] do.
+func IsCredentialField(path string) bool {
+	name := strings.ToLower(strings.TrimRight(path, "[]0123456789"))
+	last := name[strings.LastIndexAny(name, "._-[")+1:]
+	return endsLikeCredential(strings.TrimSuffix(name, "s")) ||
+		slices.Contains([]string{"pass", "passwd", "passphrase", "passcode", "pwd", "pat"}, last) ||
+		strings.Contains(name, "password") && strings.HasSuffix(name, "confirmation")
 }
 
 // IsKeyField reports whether a field at the top of a body is one in which some services take their key.

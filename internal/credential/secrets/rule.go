@@ -40,12 +40,17 @@ type rule struct {
 	homes  egress.Allowlist
 	roams  bool // anyone may run its service, so it has no fixed home
 	inPath bool // its service takes it in the URL's path
+	// gateways says that anyone's LLM gateway may issue keys of this shape.
+	gateways bool
+	// variables are those of the environment that hold a known secret.
+	variables []string
 }
 
 // A hit is what a rule found in a window.
 type hit struct {
 	whole, secret span
 	as            *rule // set by a rule that finds several kinds
+	url           urlFacts
 }
 
 // newRule derives all but find from a pattern that is known to be valid.
@@ -72,7 +77,7 @@ func literalRule(k Known) *rule {
 	value := []byte(k.Value)
 	r := &rule{
 		kind: k.Kind, origin: fromKnown, label: []byte(Label(k.Kind)),
-		alphabet: setOf(k.Value), longest: len(value), distinct: true, roams: k.Kind != KindInjected,
+		alphabet: setOf(k.Value), longest: len(value), distinct: true, roams: k.Kind != KindInjected, variables: k.Variables,
 	}
 	r.anchorOn(required(&syntax.Regexp{Op: syntax.OpLiteral, Rune: []rune(k.Value)}))
 	r.find = func(text []byte) (hits []hit) {
@@ -165,10 +170,14 @@ func (r *rule) matchAsIs(text []byte, cut edges) (matches []Match) {
 		if h.as != nil {
 			as = h.as
 		}
-		matches = append(matches, Match{
-			Kind: as.kind, Start: at.lo, End: at.hi, rule: as, with: as.label,
+		m := Match{
+			Kind: as.kind, Start: at.lo, End: at.hi, rule: as, with: as.label, url: h.url,
 			Fingerprint: fingerprint(text[h.whole.lo:h.whole.hi], at.hi-at.lo < guessableLength),
-		})
+		}
+		if r.origin == fromKnown {
+			m.known = r
+		}
+		matches = append(matches, m)
 	}
 	return matches
 }

@@ -53,6 +53,7 @@ func (s *Scanner) scan(text []byte, json bool, depth int) []Match {
 	if len(p.matches) == 0 {
 		return nil
 	}
+	p.matches = slices.DeleteFunc(p.matches, func(m Match) bool { return isPublic(text, m) })
 	return slices.DeleteFunc(dropChance(text, resolve(p.matches)), func(m Match) bool { return s.waived[m.Fingerprint] })
 }
 

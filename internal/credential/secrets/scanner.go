@@ -21,6 +21,8 @@ const (
 	KindInjected    = "InjectedKey"
 )
 
+const kindJWT = "Jwt"
+
 // MinKnownLength is the shortest value that can be a known secret. Shorter ones occur by chance.
 const MinKnownLength = 8
 
@@ -36,6 +38,8 @@ type Options struct {
 type Known struct {
 	Kind  string
 	Value string
+	// Variables are those of the environment that hold it.
+	Variables []string
 }
 
 // A Scanner is immutable and safe for concurrent use.
@@ -157,14 +161,9 @@ func (s *Scanner) find(data []byte, format Format) []Match {
 	case Path:
 		return s.scanPath(data)
 	}
-	return s.scan(data, format == JSON, 0)
-}
-
-// Scrub returns text with its secrets redacted, for logs, errors and audit fields.
-func (s *Scanner) Scrub(text string) string {
-	data := readOnly(text)
-	if matches := s.Scan(data, Sniff(data)); len(matches) > 0 {
-		return string(Apply(data, matches))
+	matches := s.scan(data, format == JSON, 0)
+	for i := range matches {
+		matches[i].Whole = false // it may have been, in JSON that an encoding held
 	}
-	return text
+	return matches
 }

@@ -31,6 +31,23 @@ var (
 	})
 )
 
+// urlFacts are what a URL tells about the password in it.
+type urlFacts struct {
+	host    string
+	fixture bool
+}
+
+var hostBytes = alnums.or(setOf(".-_"))
+
+// hostOf returns the host at the start of text, in lower case.
+func hostOf(text []byte) string {
+	if address, ok := bytes.CutPrefix(text, []byte("[")); ok {
+		address, _, _ = bytes.Cut(address, []byte("]"))
+		return string(address)
+	}
+	return strings.ToLower(string(text[:hostBytes.widen(text, span{}, len(text)).hi]))
+}
+
 // urlRules returns a rule for each kind of URL with a password. The first finds them all.
 func urlRules() []*rule {
 	newKind := func(kind string) *rule {
@@ -89,8 +106,11 @@ func urlPassword(text []byte, colon int, byScheme map[string]*rule) (hit, bool) 
 		_, afterColor, _ := strings.Cut(name, "m") // a terminal's color code ends in m
 		as = byScheme[afterColor]
 	}
-	if name == "" || as == nil && sampleWord().Match(password) {
+	plainUser, plainPassword := string(unpercent(user, false).text), string(unpercent(password, false).text)
+	if name == "" || as == nil && sampleWord().Match(password) || isStockPassword(plainUser, plainPassword) {
 		return hit{}, false
 	}
-	return hit{span{from, from + at}, span{from + len(user) + 1, from + at}, as}, true
+	facts := urlFacts{host: hostOf(authority[at+1:])}
+	facts.fixture = isFixture(plainUser, plainPassword, facts.host)
+	return hit{span{from, from + at}, span{from + len(user) + 1, from + at}, as, facts}, true
 }
