@@ -69,6 +69,12 @@ func toolTable(extra map[string][]string) (map[string]capabilitySet, error) {
 	return table, nil
 }
 
+// ToolCan reports whether a tool is known by its name to have a capability, such as file_write.
+func (r Rules) ToolCan(tool, capability string) bool {
+	index := slices.Index(plainCapabilities, capability)
+	return index >= 0 && r.policy.toolTable[strings.ToLower(tool)]&(1<<index) != 0
+}
+
 // A capabilityList is an allow or deny list, by family.
 type capabilityList struct {
 	plain            capabilitySet

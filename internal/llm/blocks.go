@@ -29,7 +29,7 @@ type block struct {
 	run *blockRun
 }
 
-func (b *blocks) start(index value, id, name, input string) rewrite {
+func (b *blocks) start(index value, id, name string, input value) rewrite {
 	at := index.Count()
 	if _, used := b.byIndex[at]; used || b.err != nil {
 		b.err = errors.New("two tool calls have one index, or there are too many")
@@ -42,12 +42,13 @@ func (b *blocks) start(index value, id, name, input string) rewrite {
 		b.byIndex = map[int64]block{}
 	}
 	k := block{b.begin(id, name), b.run}
-	b.extend(k.call, input)
+	b.extend(k.call, jsonText(input))
 	b.byIndex[at], k.run.calls, b.gathering = k, append(k.run.calls, k.call), true
 	return func() (before []message, drop bool) {
 		if at == k.run.first {
 			before = b.refusals(k.run)
 		}
+		k.amendPiece(input)
 		return before, k.renumber(index)
 	}
 }
@@ -90,7 +91,10 @@ func (b *blocks) proceed(index, input value, stop bool) rewrite {
 	if stop {
 		b.end(k.call)
 	}
-	return func() ([]message, bool) { return nil, k.renumber(index) }
+	return func() ([]message, bool) {
+		k.amendPiece(input)
+		return nil, k.renumber(index)
+	}
 }
 
 func (b *blocks) endRun() { b.run, b.gathering = nil, false }
@@ -109,12 +113,12 @@ func (b *blocks) fixStopReason(reason value) {
 }
 
 // wholeBlocks reads a complete list. textPrefix opens a text block, up to its text.
-func (b *blocks) wholeBlocks(content, reason value, textPrefix string, read func(item value) *call) rewrite {
-	var items []value
+func (b *blocks) wholeBlocks(content, reason value, textPrefix string, read func(item value) (c *call, input value)) rewrite {
+	var items, inputs []value
 	var calls []*call
 	for item := range content.OneOrMany() {
-		if c := read(item); c != nil {
-			items, calls = append(items, item), append(calls, c)
+		if c, input := read(item); c != nil {
+			items, inputs, calls = append(items, item), append(inputs, input), append(calls, c)
 		} else {
 			b.sawText(item.Get("text"))
 		}
@@ -124,7 +128,7 @@ func (b *blocks) wholeBlocks(content, reason value, textPrefix string, read func
 	}
 	return edits(func() {
 		for i, c := range calls {
-			if c.refusal != "" {
+			if c.amendWhole(inputs[i]); c.refusal != "" {
 				items[0].InsertBefore(textPrefix + jsonwalk.Quote(paragraph+c.refusal) + "}")
 				items[i].Remove()
 			}

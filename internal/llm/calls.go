@@ -26,6 +26,11 @@ type ToolCall struct {
 	// Unreadable says why the call cannot be judged. It is then refused whatever
 	// the judge returns.
 	Unreadable error
+	// Amended says that the client will get other arguments than these.
+	Amended bool
+
+	// literal is the one string, as the script spells it, that is the argument of a call in a script.
+	literal string
 }
 
 // Tools says what a Reply does with tool calls. The zero value ignores them.
@@ -33,11 +38,18 @@ type Tools struct {
 	// Judge returns nil to allow a call, or the reason to show in its place.
 	// It may block; the client is kept alive meanwhile.
 	Judge func(ToolCall) error
-	// Observe is told of each call if there is no Judge. Nothing is then held back.
+	// Observe is told of each call if there is no Judge. Without an Amender, nothing is then held back.
 	Observe func(ToolCall)
+	// Amender sees each call first. Refused is told of those that it refuses, and returns the reason to show.
+	Amender Amender
+	Refused func(ToolCall, error) error
+	// Identified is told the response's id, before the client can have the end of it.
+	Identified func(id string)
 	// KeepAlive is the time between keep-alives, or zero for the default.
 	KeepAlive time.Duration
 }
+
+func (t Tools) holdCalls() bool { return t.Judge != nil || t.Amender != nil }
 
 const (
 	maxCalls    = 1024
@@ -61,6 +73,9 @@ type call struct {
 	broken   error
 	// refusal is the text that replaces the call, or "" if it may pass.
 	refusal string
+	// amended is the input that the client gets in place of the model's, or "".
+	amended     string
+	amendedSent bool
 }
 
 type inputForm int
@@ -153,13 +168,24 @@ func allRefused(calls []*call) bool {
 }
 
 // judge asks about each thing that c would do, until one is refused.
-func (c *call) judge(judge func(ToolCall) error) {
-	for _, action := range c.actions() {
-		if reason := cmp.Or(judge(action), action.Unreadable); reason != nil {
-			c.refusal = fmt.Sprintf("[aa-proxy] The call to the tool %q was refused and did not run: %v", action.Name, reason)
+func (c *call) judge(tools Tools) {
+	actions := c.actions()
+	if fault, reason := c.amend(tools.Amender, actions); reason != nil {
+		c.refuse(fault, tools.Refused(fault, reason))
+		return
+	}
+	for _, action := range actions {
+		if tools.Judge == nil {
+			tools.Observe(action)
+		} else if reason := cmp.Or(tools.Judge(action), action.Unreadable); reason != nil {
+			c.refuse(action, reason)
 			return
 		}
 	}
+}
+
+func (c *call) refuse(action ToolCall, reason error) {
+	c.refusal, c.amended = fmt.Sprintf("[aa-proxy] The call to the tool %q was refused and did not run: %v", action.Name, reason), ""
 }
 
 func (c *call) actions() []ToolCall {
@@ -227,7 +253,7 @@ func scriptCalls(whole ToolCall, source string) []ToolCall {
 	whole.Unreadable = err
 	calls := []ToolCall{whole}
 	for _, inner := range named {
-		calls = append(calls, ToolCall{ID: whole.ID, Name: inner.Name, Computed: inner.Computed}.with(inner.Argument))
+		calls = append(calls, ToolCall{ID: whole.ID, Name: inner.Name, Computed: inner.Computed, literal: inner.Literal}.with(inner.Argument))
 	}
 	return calls
 }

@@ -16,6 +16,9 @@ func (anthropic) readRequest(r *Request, body value) bool {
 	r.maxOutput = body.Get("max_tokens").Count()
 	r.tier = tierName(body.Get("speed").Str())
 	r.regional = isRegion(body.Get("inference_geo"))
+	if thread := body.Get("thread"); thread.IsObject() {
+		r.Thread = Thread{Continues: thread.Get("previous_message_id").Str(), Kept: true}
+	}
 	for fallback := range body.Get("fallbacks").Items() {
 		r.alsoUses(fallback.Get("model"))
 		r.maxOutput = max(r.maxOutput, fallback.Get("max_tokens").Count())
@@ -34,13 +37,16 @@ func isRegion(geo value) bool {
 }
 
 func (anthropic) readHistory(h *history, body value) {
+	h.text(body.Get("system"))
 	for m := range body.Get("messages").Items() {
 		h.speaker(m.Get("role").Is("assistant"))
-		for block := range m.Get("content").Items() {
+		for block := range m.Get("content").OneOrMany() {
 			if kind := block.Get("type"); kind.Is("tool_use") {
-				h.call(block.Get("id"), block.Get("name"))
+				h.call(block.Get("id").Str(), pastCall{name: block.Get("name").Str(), input: block.Get("input")})
 			} else if kind.Is("tool_result") {
-				h.result(block.Get("tool_use_id"), block.Get("content"), "%s")
+				h.result(block.Get("tool_use_id").Str(), block.Get("content"), "%s")
+			} else {
+				h.text(block)
 			}
 		}
 	}
@@ -118,11 +124,11 @@ func (r *anthropicReader) whole(body value) rewrite {
 func (r *anthropicReader) readMessage(m value) rewrite {
 	r.identify(m.Get("id"), m.Get("model"), value{})
 	r.readUsage(m.Get("usage"))
-	return r.wholeBlocks(m.Get("content"), m.Get("stop_reason"), `{"type":"text","text":`, func(block value) *call {
+	return r.wholeBlocks(m.Get("content"), m.Get("stop_reason"), `{"type":"text","text":`, func(block value) (*call, value) {
 		if !block.Get("type").Is("tool_use") {
-			return nil
+			return nil, value{}
 		}
-		return r.add(block.Get("id").Str(), block.Get("name").Str(), jsonText(block.Get("input")))
+		return r.add(block.Get("id").Str(), block.Get("name").Str(), jsonText(block.Get("input"))), block.Get("input")
 	})
 }
 
@@ -137,9 +143,9 @@ func (r *anthropicReader) event(name string, data value) rewrite {
 	case "content_block_start":
 		block := data.Get("content_block")
 		if block.Get("type").Is("tool_use") {
-			input := jsonText(block.Get("input"))
-			if strings.Trim(input, "{} \r\n\t") == "" {
-				input = "" // The deltas replace it.
+			input := block.Get("input")
+			if strings.Trim(jsonText(input), "{} \r\n\t") == "" {
+				input = value{} // The deltas replace it.
 			}
 			return r.start(index, block.Get("id").Str(), block.Get("name").Str(), input)
 		}

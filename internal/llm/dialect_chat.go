@@ -35,14 +35,24 @@ func (chat) readHistory(h *history, body value) {
 		role := m.Get("role")
 		h.speaker(role.Is("assistant"))
 		for c := range m.Get("tool_calls").Items() {
-			h.call(c.Get("id"), firstOf(c.Get("function", "name"), c.Get("custom", "name")))
+			h.call(c.Get("id").Str(), chatCall(firstOf(c.Get("function"), c.Get("custom"))))
 		}
-		if role.Is("tool") || role.Is("function") {
-			if result := h.result(m.Get("tool_call_id"), m.Get("content"), "%s"); result.Name == "" {
-				result.Name = m.Get("name").Str()
-			}
+		if legacy := m.Get("function_call"); legacy.Exists() {
+			h.call("", chatCall(legacy))
+		}
+		if !role.Is("tool") && !role.Is("function") {
+			h.text(m.Get("content"))
+		} else if result := h.result(m.Get("tool_call_id").Str(), m.Get("content"), "%s"); result.Name == "" {
+			result.Name = m.Get("name").Str()
 		}
 	}
+}
+
+func chatCall(payload value) pastCall {
+	if input := payload.Get("input"); input.Exists() {
+		return pastCall{name: payload.Get("name").Str(), input: input, form: textInput}
+	}
+	return pastCall{name: payload.Get("name").Str(), input: payload.Get("arguments")}
 }
 
 func (chat) removeProviderTools(body value, denied func(string) bool) {

@@ -100,6 +100,7 @@ func (r *chatReader) readChoice(choice value) (steps []func()) {
 // chatPiece is a tool call, or a fragment of one, where it stands in a message.
 type chatPiece struct {
 	at    value
+	input value
 	call  *call
 	index int64
 	first bool
@@ -135,7 +136,7 @@ func (r *chatReader) readCalls(state *chatChoice, message value, streamed bool) 
 func (r *chatReader) readPiece(state *chatChoice, at value, index int64, streamed bool) chatPiece {
 	payload := firstOf(at.Get("function"), at.Get("custom"), at)
 	id, name := at.Get("id").Str(), payload.Get("name").Str()
-	p := chatPiece{at: at, call: state.latest(index), index: index}
+	p := chatPiece{at: at, input: payload.Get("arguments"), call: state.latest(index), index: index}
 	// Some servers give every call the index 0, and only the id tells them apart.
 	if p.first = !streamed || p.call == nil || id != "" && id != p.call.id && name != ""; p.first {
 		p.call = r.begin(id, name)
@@ -146,7 +147,7 @@ func (r *chatReader) readPiece(state *chatChoice, at value, index int64, streame
 		r.extendName(p.call, name)
 	}
 	if input := payload.Get("input"); input.Exists() && !at.Get("function").Exists() {
-		p.call.form = textInput
+		p.call.form, p.input = textInput, input
 		r.extend(p.call, input.Str())
 	}
 	r.extend(p.call, jsonText(payload.Get("arguments")))
@@ -182,7 +183,7 @@ func (s *chatChoice) rewrite(message value, pieces []chatPiece, streamed bool) {
 	content := message.Get("content").Str()
 	added := ""
 	for _, p := range pieces {
-		if p.call.refusal != "" {
+		if p.call.amendPiece(p.input); p.call.refusal != "" {
 			p.at.Remove()
 			if p.first {
 				added += paragraph + p.call.refusal

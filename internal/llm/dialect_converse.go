@@ -21,15 +21,17 @@ func (converse) readRequest(r *Request, body value) bool {
 }
 
 func (converse) readHistory(h *history, body value) {
+	h.text(body.Get("system"))
 	for m := range body.Get("messages").Items() {
 		h.speaker(m.Get("role").Is("assistant"))
 		for block := range m.Get("content").Items() {
 			if use := block.Get("toolUse"); use.Exists() {
-				h.call(use.Get("toolUseId"), use.Get("name"))
+				h.call(use.Get("toolUseId").Str(), pastCall{name: use.Get("name").Str(), input: use.Get("input")})
 			}
 			if result := block.Get("toolResult"); result.Exists() {
-				h.result(result.Get("toolUseId"), result.Get("content"), `[{"text":%s}]`)
+				h.result(result.Get("toolUseId").Str(), result.Get("content"), `[{"text":%s}]`)
 			}
+			h.text(block)
 		}
 	}
 }
@@ -59,12 +61,13 @@ type converseReader struct{ blocks }
 
 func (r *converseReader) whole(body value) rewrite {
 	r.readMetadata(body)
-	return r.wholeBlocks(body.Get("output", "message", "content"), body.Get("stopReason"), `{"text":`, func(block value) *call {
+	content := body.Get("output", "message", "content")
+	return r.wholeBlocks(content, body.Get("stopReason"), `{"text":`, func(block value) (*call, value) {
 		use := block.Get("toolUse")
 		if !isClientToolUse(use) {
-			return nil
+			return nil, value{}
 		}
-		return r.add(use.Get("toolUseId").Str(), use.Get("name").Str(), jsonText(use.Get("input")))
+		return r.add(use.Get("toolUseId").Str(), use.Get("name").Str(), jsonText(use.Get("input"))), use.Get("input")
 	})
 }
 
@@ -78,7 +81,7 @@ func (r *converseReader) event(name string, data value) rewrite {
 	switch name {
 	case "contentBlockStart":
 		if use := data.Get("start", "toolUse"); isClientToolUse(use) {
-			return r.start(index, use.Get("toolUseId").Str(), use.Get("name").Str(), "")
+			return r.start(index, use.Get("toolUseId").Str(), use.Get("name").Str(), value{})
 		}
 		r.endRun()
 	case "contentBlockDelta":

@@ -1,6 +1,7 @@
 package llm
 
 import (
+	"cmp"
 	"strings"
 	"unicode"
 
@@ -36,12 +37,20 @@ func (gemini) readRequest(r *Request, body value) bool {
 }
 
 func (gemini) readHistory(h *history, body value) {
-	for content := range geminiRequest(body).Get("contents").OneOrMany() {
+	body = geminiRequest(body)
+	h.text(body.Either("systemInstruction", "system_instruction").Get("parts"))
+	// Ids are optional, and calls without one are answered in order, by name.
+	key := func(function value) string { return cmp.Or(function.Get("id").Str(), function.Get("name").Str()) }
+	for content := range body.Get("contents").OneOrMany() {
 		h.speaker(content.Get("role").Is("model"))
 		for part := range content.Get("parts").OneOrMany() {
 			if result := part.Either("functionResponse", "function_response"); result.Exists() {
-				h.result(result.Get("id"), result.Get("response"), `{"error":%s}`).Name = result.Get("name").Str()
+				noted := h.result(key(result), result.Get("response"), `{"error":%s}`)
+				noted.ID, noted.Name = result.Get("id").Str(), result.Get("name").Str()
+			} else if function := part.Either("functionCall", "function_call"); function.Exists() {
+				h.call(key(function), pastCall{name: function.Get("name").Str(), input: function.Get("args")})
 			}
+			h.text(part)
 		}
 	}
 }

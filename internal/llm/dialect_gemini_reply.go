@@ -120,16 +120,20 @@ func (r *geminiReader) readCall(state *geminiCandidate, part, function value) fu
 		state.streaming = nil
 		r.end(c)
 	}
-	return func() { state.rewrite(part, c, first) }
+	return func() { state.rewrite(part, function, c, first) }
 }
 
-func (s *geminiCandidate) rewrite(part value, c *call, first bool) {
+func (s *geminiCandidate) rewrite(part, function value, c *call, first bool) {
 	signature := part.Get("thoughtSignature")
+	if c.amended != "" && first {
+		function.Set("args", c.amended)
+		removeKeys(function, "partialArgs", "willContinue")
+	}
 	switch {
 	case c.refusal != "" && first:
 		s.signature = cmp.Or(s.signature, string(signature.Raw()))
 		part.Replace(`{"text":` + jsonwalk.Quote(paragraph+c.refusal) + "}")
-	case c.refusal != "":
+	case c.refusal != "", c.amended != "" && !first:
 		part.Replace(`{"text":""}`)
 	case s.signature != "":
 		if !signature.Exists() {

@@ -15,6 +15,7 @@ func (responses) readRequest(r *Request, body value) bool {
 	r.maxOutput = body.Get("max_output_tokens").Count()
 	conversation := body.Get("conversation")
 	r.conversation = cmp.Or(conversation.Str(), conversation.Get("id").Str())
+	r.Thread = Thread{Continues: cmp.Or(r.conversation, body.Get("previous_response_id").Str()), Kept: true, Shared: r.conversation != ""}
 	storedPrompt := strings.HasPrefix(body.Get("prompt", "id").Str(), "pmpt_")
 	r.hiddenInput = storedPrompt || r.conversation != "" || body.Get("previous_response_id").Exists()
 	given := r.hiddenInput || firstOf(body.Get("input"), body.Get("instructions")).Exists()
@@ -25,17 +26,21 @@ func (responses) readRequest(r *Request, body value) bool {
 }
 
 func (responses) readHistory(h *history, body value) {
-	for item := range body.Get("input").Items() {
+	h.text(body.Get("instructions"))
+	for item := range body.Get("input").OneOrMany() {
 		kind := item.Get("type").Str()
 		isOutput := strings.HasSuffix(kind, "_call_output")
 		h.speaker(kind == "reasoning" || item.Get("role").Is("assistant") || strings.HasSuffix(kind, "_call"))
 		if strings.HasSuffix(kind, "_call") {
-			h.call(item.Get("call_id"), item.Get("name"))
+			name, input, form, _ := describeItem(item)
+			h.call(item.Get("call_id").Str(), pastCall{name: name, input: input, form: form})
 		}
+		h.text(firstOf(item.Get("content"), item))
 		if !isOutput || kind == "computer_call_output" {
 			continue
 		}
-		result := h.result(firstOf(item.Get("call_id"), item.Get("id")), item.Get("output"), either(kind == "shell_call_output", failedShell, "%s"))
+		id := firstOf(item.Get("call_id"), item.Get("id")).Str()
+		result := h.result(id, item.Get("output"), either(kind == "shell_call_output", failedShell, "%s"))
 		if kind != "function_call_output" && kind != "custom_tool_call_output" {
 			result.Name = strings.TrimSuffix(kind, "_call_output")
 		}

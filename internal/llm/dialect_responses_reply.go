@@ -46,7 +46,25 @@ func (r *responsesReader) event(name string, data value) rewrite {
 		return nil
 	}
 	r.readProgress(c, kind, data)
-	return func() ([]message, bool) { return nil, c.refusal != "" }
+	return func() ([]message, bool) {
+		if !c.streamsInput() { // the events of other kinds spell out a part of the input, which the finished item repeats
+			return nil, c.refusal != "" || c.amended != ""
+		}
+		c.amendPiece(delta)
+		c.amendWhole(firstOf(data.Get("arguments"), data.Get("input")))
+		return nil, c.refusal != ""
+	}
+}
+
+func (c *outputCall) streamsInput() bool {
+	return c.kind == "function_call" || c.kind == "custom_tool_call"
+}
+
+func (c *outputCall) amendItem(item value) {
+	if c.amended != "" {
+		_, input, _, _ := describeItem(item)
+		c.amendWhole(input)
+	}
 }
 
 func isTerminal(kind string) bool {
@@ -55,7 +73,7 @@ func isTerminal(kind string) bool {
 
 // readProgress keeps the input that deltas spell out, to compare with the finished item.
 func (r *responsesReader) readProgress(c *outputCall, kind string, data value) {
-	if c.kind != "function_call" && c.kind != "custom_tool_call" {
+	if !c.streamsInput() {
 		return
 	}
 	r.extend(c.call, data.Get("delta").Str())
@@ -107,6 +125,7 @@ func (r *responsesReader) readItemEvent(data, item value, index int64, done bool
 	}
 	return func() (before []message, drop bool) {
 		if c.refusal == "" {
+			c.amendItem(item)
 			return nil, false
 		}
 		if !done {
@@ -120,11 +139,11 @@ func (r *responsesReader) readItemEvent(data, item value, index int64, done bool
 
 // readItem returns the call that an item is, or nil.
 func (r *responsesReader) readItem(item value, index int64, done bool) *outputCall {
-	name, input, form, ok := describeItem(item)
+	name, payload, form, ok := describeItem(item)
 	if !ok {
 		return nil
 	}
-	id := firstOf(item.Get("call_id"), item.Get("id")).Str()
+	id, input := firstOf(item.Get("call_id"), item.Get("id")).Str(), jsonText(payload)
 	c := r.find(index, cmp.Or(item.Get("id").Str(), id))
 	if c != nil && !c.open && (c.id != id || c.name != name || string(c.input) != input) && c.refusal == "" {
 		c = nil // It is not what was allowed, so it is judged afresh.
@@ -142,32 +161,31 @@ func (r *responsesReader) readItem(item value, index int64, done bool) *outputCa
 	if done {
 		r.confirm(c, input)
 		r.end(c.call)
-		r.request.memory.nameCall(id, name)
 	}
 	return c
 }
 
 // describeItem reads an item that the client is to run or approve.
-func describeItem(item value) (name, input string, form inputForm, ok bool) {
+func describeItem(item value) (name string, input value, form inputForm, ok bool) {
 	name = item.Get("name").Str()
 	if space := item.Get("namespace").Str(); strings.HasPrefix(space, "mcp__") {
 		name = strings.TrimSuffix(space, "__") + "__" + name
 	}
 	switch kind := item.Get("type").Str(); kind {
 	case "function_call":
-		return name, jsonText(item.Get("arguments")), jsonInput, true
+		return name, item.Get("arguments"), jsonInput, true
 	case "custom_tool_call":
-		return name, item.Get("input").Str(), textInput, true
+		return name, item.Get("input"), textInput, true
 	case "mcp_approval_request":
-		return "mcp__" + item.Get("server_label").Str() + "__" + name, jsonText(item.Get("arguments")), jsonInput, true
+		return "mcp__" + item.Get("server_label").Str() + "__" + name, item.Get("arguments"), jsonInput, true
 	case "shell_call":
-		return "shell", jsonText(item.Get("action")), commandsInput, !isHosted(item)
+		return "shell", item.Get("action"), commandsInput, !isHosted(item)
 	case "web_search_call", "file_search_call", "code_interpreter_call", "image_generation_call", "mcp_call":
-		return "", "", 0, false
+		return "", value{}, 0, false
 	default: // local_shell, apply_patch, computer, tool_search and whatever comes next
 		tool, isCall := strings.CutSuffix(kind, "_call")
 		payload := firstOf(item.Get("action"), item.Get("operation"), item.Get("actions"), item.Get("arguments"))
-		return tool, jsonText(payload), jsonInput, isCall && !item.Get("execution").Is("server")
+		return tool, payload, jsonInput, isCall && !item.Get("execution").Is("server")
 	}
 }
 
@@ -195,7 +213,7 @@ func (r *responsesReader) readSnapshot(response value, last bool) rewrite {
 		r.countSearch(item)
 		if c := r.readItem(item, index, true); c != nil {
 			steps = append(steps, func() {
-				if c.refusal != "" {
+				if c.amendItem(item); c.refusal != "" {
 					r.queueToolResult(c)
 					item.Replace(c.asMessage(true))
 				}

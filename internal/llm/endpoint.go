@@ -16,6 +16,8 @@ type Endpoint struct {
 	// model and stream are set where the path decides them.
 	model  string
 	stream bool
+	// response is the id of the one that is fetched.
+	response string
 	// needs is a key that the body of an unmetered call must have, if any.
 	needs string
 	// mayCallTools is set where an unmetered call can have the model ask for tools.
@@ -45,7 +47,7 @@ func Recognize(method, urlPath string) *Endpoint {
 	spelled := plainPath(urlPath)
 	p := strings.ToLower(spelled)
 	if !post {
-		return recognizeGet(p)
+		return recognizeGet(spelled, p)
 	}
 	if e := recognizeModelPath(spelled, p); e != nil {
 		return e
@@ -149,13 +151,13 @@ func recognizeModelPath(spelled, p string) *Endpoint {
 	return &e
 }
 
-func recognizeGet(p string) *Endpoint {
+func recognizeGet(spelled, p string) *Endpoint {
 	dir, last := path.Split(p)
 	switch {
 	case last == "responses":
 		return &Endpoint{dialect: responses{}, purpose: socket}
 	case strings.HasSuffix(dir, "/responses/") && strings.HasPrefix(last, "resp_"):
-		return &Endpoint{dialect: responses{}, purpose: retrieve}
+		return &Endpoint{dialect: responses{}, purpose: retrieve, response: path.Base(spelled)}
 	case p == "/v1/realtime" || strings.HasSuffix(p, "/openai/realtime") || strings.HasSuffix(p, "/openai/v1/realtime"):
 		return &Endpoint{purpose: unmetered, mayCallTools: true}
 	case strings.Contains(last, "bidigeneratecontent"):

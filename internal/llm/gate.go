@@ -27,6 +27,8 @@ type gate struct {
 	// rewrites is false if frames are only watched.
 	rewrites bool
 	stopped  error
+	// announced is the id that Tools.Identified was told.
+	announced string
 
 	// plain matches events that are shaped like the last one that was only text.
 	plain     jsonwalk.Template
@@ -47,7 +49,7 @@ type heldFrame struct {
 func (g *gate) init(r *Request, tools Tools, to outlet) {
 	g.request, g.tools, g.to = r, tools, to
 	g.tools.KeepAlive = cmp.Or(tools.KeepAlive, sse.KeepAliveInterval)
-	g.rewrites = tools.Judge != nil || r.askedUsage
+	g.rewrites = tools.holdCalls() || r.askedUsage
 	g.reader = r.dialect.newReader(&g.turn)
 }
 
@@ -65,8 +67,12 @@ func (g *gate) pass(f *frame) {
 		return
 	}
 	next := g.read(f)
+	if g.tools.Identified != nil && g.id != g.announced {
+		g.announced = g.id
+		g.tools.Identified(g.id)
+	}
 	g.judgeWholeCalls()
-	if g.tools.Judge != nil && (g.open > 0 || g.gathering) {
+	if g.tools.holdCalls() && (g.open > 0 || g.gathering) {
 		g.hold(next)
 		return
 	}
@@ -146,15 +152,16 @@ func (g *gate) providerFailed() {
 func (g *gate) judgeWholeCalls() {
 	for ; g.judged < len(g.calls) && !g.calls[g.judged].open; g.judged++ {
 		c := g.calls[g.judged]
+		if g.request.Thread.Kept {
+			g.request.memory.noteCall(c)
+		}
 		switch {
 		case g.tools.Judge != nil:
 			if g.to.flush(); g.stopped == nil {
-				sse.KeepAlive(g.tools.KeepAlive, g.beat, func() { c.judge(g.tools.Judge) })
+				sse.KeepAlive(g.tools.KeepAlive, g.beat, func() { c.judge(g.tools) })
 			}
 		case g.tools.Observe != nil:
-			for _, action := range c.actions() {
-				g.tools.Observe(action)
-			}
+			c.judge(g.tools)
 		}
 	}
 }

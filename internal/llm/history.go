@@ -45,36 +45,78 @@ func (t ToolResult) replace(text string) {
 // history collects the tool results of a conversation.
 type history struct {
 	results []ToolResult
-	// names holds each call's name by its id.
-	names map[string]value
+	// calls holds the calls by id, oldest first.
+	calls map[string][]pastCall
 	// seen counts the results that the model has answered. A model turn counts
 	// only once something follows it, since the last may be a prefill.
 	seen, answered int
+
+	memory recollection
+
+	// These serve Transcript.
+	transcribe bool
+	passages   []Passage
+	message    int
+	isModel    bool
 }
 
+// speaker starts the next message.
 func (h *history) speaker(isModel bool) {
-	if isModel {
+	if h.message, h.isModel = h.message+1, isModel; isModel {
 		h.answered = len(h.results)
 	} else {
 		h.seen = h.answered
 	}
 }
 
-func (h *history) call(id, name value) {
-	if h.names == nil {
-		h.names = map[string]value{}
+// text notes a string, or the text of each block in a list.
+func (h *history) text(content value) {
+	if !h.transcribe || h.isModel {
+		return
 	}
-	h.names[id.Str()] = name
+	for block := range content.OneOrMany() {
+		if text := firstOf(block.Get("text"), block); text.IsString() {
+			h.passages = append(h.passages, Passage{Message: h.message, Content: text})
+		}
+	}
+}
+
+func (h *history) call(id string, c pastCall) {
+	if h.calls == nil {
+		h.calls = map[string][]pastCall{}
+	}
+	if waiting := h.calls[id]; len(waiting) > 0 && waiting[0].message != h.message {
+		delete(h.calls, id) // the id has come round again
+	}
+	c.message = h.message
+	if h.calls[id] = append(h.calls[id], c); h.transcribe {
+		h.passages = append(h.passages, Passage{Message: h.message, call: c})
+	}
+}
+
+// answer returns the call that a result is for. Where calls share an id, their results come in the same order.
+func (h *history) answer(id string) pastCall {
+	waiting := h.calls[id]
+	if len(waiting) == 0 {
+		return h.memory.call(id)
+	}
+	if len(waiting) > 1 {
+		h.calls[id] = waiting[1:]
+	}
+	return waiting[0]
 }
 
 // result notes a result and returns it, to be named if the dialect can.
-func (h *history) result(id, content value, form string) *ToolResult {
-	h.results = append(h.results, ToolResult{ID: id.Str(), Name: h.names[id.Str()].Str(), content: content, form: form})
+func (h *history) result(id string, content value, form string) *ToolResult {
+	asked := h.answer(id)
+	if h.results = append(h.results, ToolResult{ID: id, Name: asked.name, content: content, form: form}); h.transcribe {
+		h.passages = append(h.passages, Passage{Message: h.message, Content: content, IsResult: true, call: asked})
+	}
 	return &h.results[len(h.results)-1]
 }
 
 func (r *Request) history() *history {
-	h := &history{}
+	h := &history{memory: r.memory}
 	if r.dialect != nil {
 		r.dialect.readHistory(h, r.body)
 	}
@@ -84,13 +126,7 @@ func (r *Request) history() *history {
 // NewToolResults returns the results that the model has not yet answered.
 func (r *Request) NewToolResults() ([]ToolResult, error) {
 	h := r.history()
-	results := h.results[h.seen:]
-	for i, result := range results {
-		if result.Name == "" {
-			results[i].Name = r.memory.callName(result.ID)
-		}
-	}
-	return results, r.ambiguity()
+	return h.results[h.seen:], r.ambiguity()
 }
 
 // Withhold puts text in place of a result. The client will send the result again

@@ -8,8 +8,8 @@ import (
 // expects for refused calls, and the results that were withheld from the model.
 // It is bounded and safe for concurrent use, and the zero value is ready.
 type Memory struct {
-	// Every call leaves a name, and those must not crowd out the other notes.
-	names recent.Map[string]
+	// Every call is noted, and those must not crowd out the other notes.
+	calls recent.Map[pastCall]
 	notes recent.Map[note]
 }
 
@@ -71,16 +71,24 @@ func (m recollection) take(t topic, id string) (note, bool) {
 	return m.notes.Take(recent.KeyOf(m.agent, string(t), id))
 }
 
-// nameCall notes a call's tool, for a later turn that gives only its result.
-func (m recollection) nameCall(id, name string) {
-	if m.Memory != nil && len(name) <= maxToolName {
-		m.names.Put(recent.KeyOf(m.agent, id), name)
+// maxRecalledInput is enough for a call that reads a file.
+const maxRecalledInput = 2 << 10
+
+// noteCall keeps a call for a later turn that gives only its result.
+func (m recollection) noteCall(c *call) {
+	if m.Memory == nil || len(c.name) > maxToolName {
+		return
 	}
+	past := pastCall{name: c.name, form: c.form}
+	if len(c.input) <= maxRecalledInput {
+		past.text = string(c.input)
+	}
+	m.calls.Put(recent.KeyOf(m.agent, c.id), past)
 }
 
-func (m recollection) callName(id string) (name string) {
+func (m recollection) call(id string) (past pastCall) {
 	if m.Memory != nil {
-		name, _ = m.names.Get(recent.KeyOf(m.agent, id))
+		past, _ = m.calls.Get(recent.KeyOf(m.agent, id))
 	}
-	return name
+	return past
 }

@@ -16,6 +16,7 @@ type Request struct {
 	// as when a stored prompt chooses the model.
 	Model  string
 	Stream bool
+	Thread Thread
 
 	endpoint *Endpoint
 	dialect  dialect
@@ -50,6 +51,7 @@ func (e *Endpoint) Parse(body []byte) (*Request, error) {
 	}
 	r := &Request{Model: e.model, Stream: e.stream, endpoint: e, dialect: e.dialect, answers: 1}
 	if e.purpose == retrieve {
+		r.Thread = Thread{Continues: e.response, Kept: true}
 		return r, nil
 	}
 	root, err := jsonwalk.Parse(body)

@@ -100,6 +100,7 @@ func (s *Socket) Start(r *Request, tools Tools, settle func(Bill)) error {
 	defer s.mu.Unlock()
 	// Keep what a successor needs, but not the body.
 	s.last, s.lastTools = &Request{Model: r.Model, endpoint: r.endpoint, dialect: r.dialect, tier: r.tier, memory: r.memory}, tools
+	s.last.Thread.Kept = true
 	_, err := s.add(r.body.Get("stream_id").Str(), r, tools, settle)
 	return err
 }

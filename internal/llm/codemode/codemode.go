@@ -30,6 +30,8 @@ type Call struct {
 	Argument string
 	// Computed is set if there is any such part.
 	Computed bool
+	// Literal is the argument as the script spells it, quotes and all, if it is one string.
+	Literal string
 }
 
 // reachesTools matches all that a script needs to reach a tool, with or without naming it.
@@ -49,7 +51,7 @@ func Calls(source string) ([]Call, error) {
 			return nil, errors.New("the script is not plain JavaScript")
 		}
 	}
-	s := &script{mentions: map[string]int{}, constants: map[string]string{}}
+	s := &script{mentions: map[string]int{}, constants: map[string]js.IExpr{}}
 	if js.Walk(s, tree); s.err != nil {
 		return nil, s.err
 	}
@@ -66,6 +68,9 @@ func Calls(source string) ([]Call, error) {
 			call.Argument = "{}"
 		default:
 			call.Argument = s.value(use.args.List[0].Value, use.args.List[0].Rest, &call.Computed)
+			if !call.Computed {
+				call.Literal = string(quotedOf(s.resolve(use.args.List[0].Value)))
+			}
 		}
 	}
 	return calls, nil
@@ -74,8 +79,8 @@ func Calls(source string) ([]Call, error) {
 // A script visits each node of the syntax tree.
 type script struct {
 	uses      []use
-	mentions  map[string]int    // of each variable
-	constants map[string]string // those declared as const name = "text"
+	mentions  map[string]int      // of each variable
+	constants map[string]js.IExpr // those declared as const name = "text"
 	depth     int
 	err       error
 }
@@ -107,8 +112,8 @@ func (s *script) Enter(node js.INode) js.IVisitor {
 	case *js.VarDecl:
 		for _, declared := range node.List {
 			name, isName := declared.Binding.(*js.Var)
-			if text, ok := textOf(declared.Default); ok && isName && node.TokenType == js.ConstToken {
-				s.constants[string(name.Name())] = text
+			if quotedOf(declared.Default) != nil && isName && node.TokenType == js.ConstToken {
+				s.constants[string(name.Name())] = declared.Default
 			}
 		}
 	case *js.Var:
@@ -157,12 +162,21 @@ func toolOf(node js.INode) (tool string, ok bool) {
 	return tool, ok && isTool && string(variable.Name()) == "tools"
 }
 
+// resolve returns the string that a constant stands for, and any other expression as it is.
+func (s *script) resolve(node js.IExpr) js.IExpr {
+	// The declaration and this use are two mentions. Another binding of the name would be a third.
+	if name, ok := node.(*js.Var); ok && s.constants[string(name.Name())] != nil && s.mentions[string(name.Name())] == 2 {
+		return s.constants[string(name.Name())]
+	}
+	return node
+}
+
 // value returns an expression as JSON. What is known only when the script runs becomes null, and sets computed.
 func (s *script) value(node js.IExpr, spread bool, computed *bool) string {
 	if spread {
 		node = nil
 	}
-	if text, ok := textOf(node); ok {
+	if text, ok := textOf(s.resolve(node)); ok {
 		return jsonwalk.Quote(text)
 	}
 	var parts []string
@@ -170,11 +184,6 @@ func (s *script) value(node js.IExpr, spread bool, computed *bool) string {
 	case *js.LiteralExpr:
 		if json.Valid(node.Data) {
 			return string(node.Data)
-		}
-	case *js.Var:
-		// The declaration and this use are two mentions. Another binding of the name would be a third.
-		if text, ok := s.constants[string(node.Name())]; ok && s.mentions[string(node.Name())] == 2 {
-			return jsonwalk.Quote(text)
 		}
 	case *js.ArrayExpr:
 		for _, item := range node.List {

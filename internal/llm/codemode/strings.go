@@ -9,14 +9,20 @@ import (
 	"github.com/tdewolff/parse/v2/js"
 )
 
-// textOf returns the value of a string, or of a template with no substitutions.
-func textOf(node js.INode) (text string, ok bool) {
-	var quoted []byte
+// quotedOf returns the source of a string, or of a template with no substitutions. For any other node it returns nil.
+func quotedOf(node js.INode) []byte {
 	if literal, ok := node.(*js.LiteralExpr); ok && literal.TokenType == js.StringToken {
-		quoted = literal.Data
+		return literal.Data
 	} else if template, ok := node.(*js.TemplateExpr); ok && template.Tag == nil && len(template.List) == 0 {
-		quoted = template.Tail
-	} else {
+		return template.Tail
+	}
+	return nil
+}
+
+// textOf returns the value of such a string.
+func textOf(node js.INode) (text string, ok bool) {
+	quoted := quotedOf(node)
+	if quoted == nil {
 		return "", false
 	}
 	var out []byte

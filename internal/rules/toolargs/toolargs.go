@@ -24,6 +24,9 @@ const (
 type Operands struct {
 	Paths, URLs, Methods, Commands []string
 
+	// Scripts has each command once, as a shell would get it. Files has each path once, as it is written.
+	Scripts, Files []string
+
 	folders []string // working directories, against which relative paths are read
 }
 
@@ -50,8 +53,17 @@ func Read(args []byte) (Operands, error) {
 		return Operands{}, fmt.Errorf("the arguments hold over %d paths, or a working directory of over %d bytes",
 			maxPaths, maxFolderLength)
 	}
+	o.Files = slices.Compact(slices.Sorted(slices.Values(o.Paths)))
 	o.addPlainPaths()
 	return o, nil
+}
+
+// Folder returns the working directory that the arguments name, or "".
+func (o *Operands) Folder() string {
+	if len(o.folders) == 0 {
+		return ""
+	}
+	return o.folders[len(o.folders)-1]
 }
 
 // OfRequest returns the operands of an HTTP request.
@@ -139,11 +151,12 @@ func (o *Operands) addCommand(value jsonwalk.Value) {
 	o.addCommandLine(strings.Join(argv, " "))
 	if len(argv) >= 3 && slices.Contains([]string{"-c", "-lc", "-ic", "/c", "-Command"}, argv[len(argv)-2]) {
 		o.Commands = append(o.Commands, argv[len(argv)-1])
+		o.Scripts[len(o.Scripts)-1] = argv[len(argv)-1]
 	}
 }
 
 func (o *Operands) addCommandLine(line string) {
-	o.Commands = append(o.Commands, line)
+	o.Commands, o.Scripts = append(o.Commands, line), append(o.Scripts, line)
 	if _, patch, ok := strings.Cut(line, patchStart); ok {
 		o.addPatch(patch)
 	}
@@ -189,8 +202,8 @@ func (o *Operands) addURL(text string) {
 func (o *Operands) addPlainPaths() {
 	for _, written := range o.Paths {
 		plain := path.Clean(written)
-		if len(o.folders) > 0 && !path.IsAbs(plain) {
-			plain = path.Join(o.folders[len(o.folders)-1], plain)
+		if !path.IsAbs(plain) {
+			plain = path.Join(o.Folder(), plain)
 		}
 		if plain != written && written != "" {
 			o.Paths = append(o.Paths, plain)
