@@ -28,7 +28,8 @@ test:
 
 # Real agent CLIs from npm, against a scripted origin. Needs Linux and Node, and downloads about 400 MB.
 test-agents:
-	npm install --silent --no-audit --no-fund --ignore-scripts --prefix .cache/agents @anthropic-ai/claude-code@2.1.352 @openai/codex@0.177.3
+	npm install --silent --no-audit --no-fund --ignore-scripts --prefix .cache/agents \
+		@anthropic-ai/claude-code@2.1.352 @openai/codex@0.177.3 @google/gemini-cli@0.72.0 opencode-ai@1.19.5
 	go test -tags agents -count=1 -v -run RealAgents ./e2e
 
 bench: build

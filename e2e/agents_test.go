@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"testing"
@@ -25,28 +26,45 @@ func makesAFile(r llmtest.Request) llmtest.Reply {
 	return reply
 }
 
-// The agents are unmodified, and call their providers' real host names. They run
-// isolated, and every host leads to the scripted origin.
-func TestRealAgentsObeyTheShellRule(t *testing.T) {
+// realAgents returns the command line of each agent, up to its prompt.
+func realAgents(t *testing.T) map[string][]string {
 	needNamespaces(t)
-	bin := filepath.Join(testenv.Root(t), ".cache", "agents", "node_modules")
+	bin, node := filepath.Join(testenv.Root(t), ".cache", "agents", "node_modules"), testenv.Program(t, "node")
 	codex := []string{
-		testenv.Program(t, "node"), bin + "/@openai/codex/bin/codex.js", "exec", "--skip-git-repo-check", "-s", "danger-full-access",
+		node, bin + "/@openai/codex/bin/codex.js", "exec", "--skip-git-repo-check", "-s", "danger-full-access",
 		"-c", "analytics.enabled=false", "-c", "check_for_update_on_startup=false", "-c", "features.plugins=false",
 	}
 	overHTTP := []string{
 		"-c", "model_provider=plain", "-c", "model_providers.plain.name=plain", "-c", "model_providers.plain.env_key=CODEX_API_KEY",
 		"-c", "model_providers.plain.base_url=https://api.openai.com/v1",
 	}
-	claude := must(filepath.Glob(bin + "/@anthropic-ai/claude-code-*/claude"))
-	if len(claude) == 0 {
+	claude, opencode := must(filepath.Glob(bin+"/@anthropic-ai/claude-code-*/claude")), must(filepath.Glob(bin+"/opencode-linux-*/bin/opencode"))
+	if len(claude) == 0 || len(opencode) == 0 {
 		t.Fatal("the agents are not installed; run `make test-agents`")
 	}
-	for name, argv := range map[string][]string{
-		"Claude Code":      {claude[0], "--allowedTools=Bash", "-p"},
+	return map[string][]string{
+		"Claude Code":      {claude[0], "--allowedTools=Bash,Read,Edit,Write", "-p"},
 		"Codex, WebSocket": codex,
 		"Codex, HTTP":      slices.Concat(codex, overHTTP),
-	} {
+		"Gemini CLI":       {node, bin + "/.bin/gemini", "--yolo", "-m", "gemini-3.8-flash", "-p"},
+		"opencode":         {opencode[0], "run", "-m", "anthropic/claude-sonnet-4-5"},
+	}
+}
+
+// runAgent returns the command that runs an agent in a folder. The agent is unmodified, and calls
+// its provider's real host name. It runs isolated, and every host leads to the scripted origin.
+func (p *proxy) runAgent(argv []string, o *origin, dir string, flags ...string) *exec.Cmd {
+	run := p.command(slices.Concat([]string{"run", "--isolate"}, flags, o.flags(), []string{"--"}, argv, []string{"do the work"})...)
+	run.Dir = dir
+	run.Env = append(run.Env, "ANTHROPIC_API_KEY=made-up", "CODEX_API_KEY=made-up", "GEMINI_API_KEY=made-up",
+		"CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC=1", "DISABLE_TELEMETRY=1", "DISABLE_AUTOUPDATER=1",
+		"GEMINI_CLI_TRUST_WORKSPACE=true", "OPENCODE_DISABLE_MODELS_FETCH=1")
+	return run
+}
+
+func TestRealAgentsObeyTheShellRule(t *testing.T) {
+	agents := realAgents(t)
+	for _, name := range []string{"Claude Code", "Codex, WebSocket", "Codex, HTTP"} {
 		for _, c := range []struct {
 			name, rule, answer string
 			made               bool
@@ -58,9 +76,7 @@ func TestRealAgentsObeyTheShellRule(t *testing.T) {
 		} {
 			t.Run(name+"/"+c.name, func(t *testing.T) {
 				o, p := startBareOrigin(t, true, llmtest.Handler(makesAFile).ServeHTTP), newProxy(t)
-				run := p.command(slices.Concat([]string{"run", "--isolate", policyFlag(t, "tools: {shell: "+c.rule+"}")}, o.flags(), []string{"--"}, argv, []string{"make the file"})...)
-				run.Dir = t.TempDir()
-				run.Env = append(run.Env, "ANTHROPIC_API_KEY=made-up", "CODEX_API_KEY=made-up", "CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC=1", "DISABLE_TELEMETRY=1", "DISABLE_AUTOUPDATER=1")
+				run := p.runAgent(agents[name], o, t.TempDir(), policyFlag(t, "tools: {shell: "+c.rule+"}"))
 				var got result
 				if c.answer == "" {
 					got = execute(t, run)

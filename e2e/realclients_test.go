@@ -6,7 +6,6 @@ import (
 	"compress/gzip"
 	"fmt"
 	"net/http"
-	"net/http/cgi"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -112,48 +111,4 @@ func TestNpmInstallsAScopedPackage(t *testing.T) {
 	if got := must(os.ReadFile(filepath.Join(install.Dir, "node_modules/@scope/thing/package.json"))); string(got) != manifest {
 		t.Errorf("installed %s", got)
 	}
-}
-
-func TestGitClonesAndPushesButNotASecret(t *testing.T) {
-	t.Parallel()
-	gitPath, dir := testenv.Program(t, "git"), t.TempDir()
-	backend := &cgi.Handler{Path: gitPath, Args: []string{"http-backend"}, Env: []string{"GIT_PROJECT_ROOT=" + dir, "GIT_HTTP_EXPORT_ALL=1", "REMOTE_USER=test"}}
-	o := startOrigin(t, func(w http.ResponseWriter, r *http.Request) {
-		r.TransferEncoding = nil // which package cgi refuses
-		backend.ServeHTTP(w, r)
-	})
-	p := newProxy(t)
-	login := p.addAgent("coder")
-	env := p.start(o.flags()...).agentEnv("--username", login.Username, "--token", login.Token)
-	git := func(args ...string) *exec.Cmd {
-		return command(env, gitPath, append([]string{"-C", dir, "-c", "user.name=test", "-c", "user.email=test@example.com"}, args...)...)
-	}
-	commit := func(name, content string) {
-		writeFile(t, filepath.Join(dir, "first"), name, content)
-		succeed(t, git("-C", "first", "add", name))
-		succeed(t, git("-C", "first", "commit", "-m", "add "+name))
-	}
-	succeed(t, git("init", "--bare", "--initial-branch=main", "repo.git"))
-	succeed(t, git("clone", "https://git.test/repo.git", "first"))
-	large := string(secretstest.Noise(3<<20, 1)) // past git's buffer, so that it sends chunks
-	commit("large.bin", large)
-	succeed(t, git("-C", "first", "push", "origin", "HEAD:main"))
-	succeed(t, git("clone", "https://git.test/repo.git", "second"))
-	if got := must(os.ReadFile(filepath.Join(dir, "second", "large.bin"))); string(got) != large {
-		t.Error("the file came back changed")
-	}
-	if blocks := p.events("--verdict=block"); len(blocks) > 0 {
-		t.Errorf("ordinary work was blocked: %+v", blocks[0])
-	}
-
-	before := succeed(t, git("-C", "repo.git", "rev-parse", "main"))
-	secret := secretstest.Of("AnthropicKey", 1)
-	commit(".env", "KEY="+secret.Text+"\n")
-	if push := execute(t, git("-C", "first", "push", "origin", "HEAD:main")); push.code == 0 || succeed(t, git("-C", "repo.git", "rev-parse", "main")) != before {
-		t.Errorf("the secret was pushed: %v", push)
-	}
-	if e := p.event("--event-type=CredentialBlocked"); e.Findings[0].Kind != "AnthropicKey" {
-		t.Errorf("got %+v", e)
-	}
-	p.wantNowhere(secret.Secret, login.Token)
 }

@@ -83,7 +83,9 @@ func (r *request) refuse(refused *refusal) {
 	}
 	refused = r.x.record(refused)
 	reply := refused.reply()
-	switch {
+	switch rejection := r.pushRejection(refused); {
+	case rejection != nil:
+		reply = rejection
 	case r.mcp != nil && r.mcp.HasRequests() && refused.isDecision():
 		refused.label(r.mcp.Header())
 		r.mcp.Refuse(refused.Error())

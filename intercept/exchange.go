@@ -27,10 +27,12 @@ type exchange struct {
 	agent        *registry.Agent // nil if anonymous
 	rules        policy.Rules
 	scanner      *secrets.Scanner
+	waivers      waivers
 
 	// Only these change. Once the event is committed, whatever happens gets a follow-up event.
 	event     *audit.Event
 	committed bool
+	modelCall *modelCall // nil unless the subject has been read, and is an LLM call
 }
 
 func (p *Pipeline) newExchange(ctx context.Context, route mitm.Route, agent *registry.Agent, method, path string) *exchange {
@@ -45,6 +47,7 @@ func (p *Pipeline) newExchange(ctx context.Context, route mitm.Route, agent *reg
 		agent.Attribute(e)
 	}
 	x := &exchange{pipeline: p, config: &p.config, ctx: ctx, route: route, method: method, path: path, agent: agent, event: e}
+	x.waivers.x = x
 	x.rules = p.config.Policy().For(facts)
 	x.scanner = p.scannerFor(x.rules.Credentials())
 	e.Method, e.Path = x.scrub(method), x.scrub(path)
@@ -61,7 +64,7 @@ func (x *exchange) inspectHost() inspect.Result {
 }
 
 func (x *exchange) secretsDestination() secrets.Destination {
-	return secrets.Destination{Host: x.route.Host, TLS: x.route.Scheme == "https"}
+	return secrets.Destination{Host: x.route.Host, TLS: x.route.Scheme == "https", Waivers: &x.waivers}
 }
 
 func (x *exchange) destination() egress.Destination {
@@ -81,7 +84,7 @@ func (x *exchange) judge(subject steps.Subject, uri string) error {
 		x.describe(result)
 	}
 	if denial, ok := errors.AsType[*steps.Denial](err); ok && denial.Stage == policy.StageCredentials {
-		return x.credentialRefusal(denial.Decision, result.Found)
+		return x.credentialRefusal(denial.Decision, result.Found, x.modelCall)
 	}
 	return err
 }
@@ -106,20 +109,8 @@ func (x *exchange) describe(result steps.Result) {
 		e.Tool, e.ToolKind, e.ApprovalID = call.Name, call.Kind.String(), call.ApprovalID
 		x.noteToolUse(call.Name)
 	}
-	if len(result.Found.Findings) == 0 {
-		return
-	}
-	e.Findings = nil
-	for _, f := range result.Found.Findings {
-		e.Findings = append(e.Findings, audit.Finding{Kind: f.Kind, Location: f.Location, Fingerprint: f.Fingerprint})
-	}
-	e.Type = audit.CredentialAlert
-	if result.Redact {
-		e.Type, e.Verdict = audit.CredentialRedacted, audit.ForwardRedacted
-	}
-	e.Reason, e.Stage, e.Policy = policy.ReasonCredential, policy.StageCredentials.String(), x.rules.Credentials().Document
-	if allow := result.Found.Findings[0].Allow; allow != "" {
-		e.Hint = "to let it through, pass " + allow
+	if len(result.Found.Findings) > 0 {
+		x.describeFindings(result)
 	}
 }
 

@@ -21,6 +21,7 @@ func (r *request) forward() error {
 		return r.x.upstreamFailure(err)
 	}
 	defer resp.Body.Close()
+	r.x.labelRedacted(resp.Header)
 	if r.mcp == nil { // its memory can serve others while a long response goes by
 		r.inspected.CloseIfSent()
 	}
@@ -66,6 +67,8 @@ func (r *request) passResponse(resp *http.Response) error {
 	switch {
 	case r.call != nil:
 		return r.call.passReply(r.client, resp)
+	case offersPush(resp):
+		return passPushOffer(r.client, resp)
 	case r.mcp != nil:
 		return passMCPReply(r.mcp, r.client, resp)
 	}

@@ -31,6 +31,7 @@ type message struct {
 	x *exchange
 	// Read
 	call     *modelCall
+	found    inspect.Result
 	redacted []byte
 	// Prepare
 	redact bool
@@ -57,7 +58,7 @@ func (m *message) Read() (content steps.Content, err error) {
 	} else {
 		content.Found, m.redacted = m.scan(m.data)
 	}
-	if !m.aside {
+	if m.found = content.Found; !m.aside {
 		content.AsCall = m.asCall
 	}
 	if m.calls == nil {
@@ -69,7 +70,9 @@ func (m *message) Read() (content steps.Content, err error) {
 }
 
 func (m *message) scan(data []byte) (found inspect.Result, redacted []byte) {
-	return inspect.Message(data, m.binary, m.x.secretsDestination(), m.x.scanner)
+	to := m.x.secretsDestination()
+	to.Model = m.session != nil || m.calls != nil
+	return inspect.Message(data, m.binary, to, m.x.scanner)
 }
 
 func (m *message) asCall() (steps.Call, error) {
@@ -98,6 +101,7 @@ func (m *message) Prepare(redact bool) error {
 	var edited []byte
 	if m.call != nil {
 		edited = m.call.request.Edited()
+		m.call.followLabels(m.found, redact)
 	}
 	switch m.redact = redact; {
 	case edited != nil && redact:

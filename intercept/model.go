@@ -3,6 +3,7 @@ package intercept
 import (
 	"time"
 
+	"aa-proxy/internal/credential/restore"
 	"aa-proxy/internal/llm"
 	"aa-proxy/internal/state/ledger"
 	"aa-proxy/internal/steps"
@@ -18,6 +19,9 @@ type modelCall struct {
 	request *llm.Request
 	// providerLimits are the rate limits of the tools that the provider may run. judgeParts sets them.
 	providerLimits map[string][]policy.RateLimit
+	// labels and identified are set by followLabels, if there is anything to follow.
+	labels     *restore.Conversation
+	identified func(id string)
 	// reservation is set by reserve, for a call that spends.
 	reservation *ledger.Reservation
 }
@@ -31,7 +35,8 @@ func (x *exchange) newModelCall(request *llm.Request, err error) (*modelCall, er
 		return nil, nil
 	}
 	x.event.Model = x.scrub(request.Model)
-	return &modelCall{x: x, request: request}, nil
+	x.modelCall = &modelCall{x: x, request: request}
+	return x.modelCall, nil
 }
 
 // describe may be called on nil.

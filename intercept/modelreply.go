@@ -16,7 +16,7 @@ import (
 // passReply meters an LLM response and judges its tool calls. However it ends, the call is settled.
 func (c *modelCall) passReply(client *httprelay.Client, resp *http.Response) (err error) {
 	encoding, out := httprelay.ContentEncoding(resp), &replyWriter{to: client}
-	reply := c.request.NewReply(out, resp.StatusCode, resp.Header, c.x.replyTools())
+	reply := c.request.NewReply(out, resp.StatusCode, resp.Header, c.replyTools())
 	defer func() { c.settle(reply.Bill(), resp.StatusCode, c.outcomeOf(err)) }()
 
 	out.sendHead = func(firstWrite int) {
@@ -66,17 +66,34 @@ func (w *replyWriter) Write(p []byte) (int, error) {
 	return w.to.Write(p)
 }
 
-// replyTools says what becomes of the calls that the model asks for. With no tool rule, none is held back.
-func (x *exchange) replyTools() llm.Tools {
+// replyTools says what becomes of the calls that the model asks for. With no tool rule and no label, none is held back.
+func (c *modelCall) replyTools() llm.Tools {
+	x, tools := c.x, llm.Tools{Identified: c.identified}
 	if x.rules.HasToolRules() {
-		return llm.Tools{Judge: x.judgeRequestedCall}
+		tools.Judge = x.judgeRequestedCall
+	} else {
+		tools.Observe = x.observeRequestedCall
 	}
-	return llm.Tools{Observe: func(call llm.ToolCall) {
-		e := x.allowed(requestedCall(call))
-		if err := x.config.Trail.Record(e); err != nil {
-			x.config.Log.Error().Err(err).Str("tool", e.Tool).Msg("a tool call could not be recorded")
-		}
-	}}
+	if c.labels.HasLabels() {
+		tools.Amender, tools.Refused = c.labels, x.refuseLabel
+	}
+	return tools
+}
+
+func (x *exchange) observeRequestedCall(asked llm.ToolCall) {
+	e := x.allowedAs(asked, requestedCall(asked))
+	if err := x.config.Trail.Record(e); err != nil {
+		x.config.Log.Error().Err(err).Str("tool", e.Tool).Msg("a tool call could not be recorded")
+	}
+}
+
+// allowedAs is allowed for a call that a model asked for.
+func (x *exchange) allowedAs(asked llm.ToolCall, call steps.Call) *audit.Event {
+	e := x.allowed(call)
+	if asked.Amended {
+		e.Outcome = outcomeRestored
+	}
+	return e
 }
 
 func requestedCall(call llm.ToolCall) steps.Call {
@@ -96,10 +113,10 @@ func (x *exchange) judgeRequestedCall(asked llm.ToolCall) error {
 		return x.record(err)
 	}
 	if namesServer := !strings.EqualFold(policy.ToolName(call.Name), call.Name); !call.Counted && !namesServer {
-		return x.save(x.allowed(call))
+		return x.save(x.allowedAs(asked, call))
 	}
 	// The agent may now send the call to an MCP server. There it must not count again, and its name no longer says which server.
-	if err := x.config.Limiter.Expect(x.event.AgentID, call.ToolCall, x.allowed(call)); err != nil {
+	if err := x.config.Limiter.Expect(x.event.AgentID, call.ToolCall, x.allowedAs(asked, call)); err != nil {
 		return x.storeFailure(err)
 	}
 	return nil

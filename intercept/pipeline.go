@@ -16,6 +16,7 @@ import (
 	"aa-proxy/internal/base/recent"
 	"aa-proxy/internal/credential/inject"
 	"aa-proxy/internal/credential/inspect"
+	"aa-proxy/internal/credential/restore"
 	"aa-proxy/internal/credential/secrets"
 	"aa-proxy/internal/llm"
 	"aa-proxy/internal/llm/prices"
@@ -25,12 +26,13 @@ import (
 	"aa-proxy/internal/state/ledger"
 	"aa-proxy/internal/state/ratelimit"
 	"aa-proxy/internal/state/registry"
+	"aa-proxy/internal/state/waiver"
 	"aa-proxy/internal/steps"
 	"aa-proxy/mitm"
 	"aa-proxy/policy"
 )
 
-// Config is what a Pipeline works with. Every pointer is required.
+// Config is what a Pipeline works with. Every pointer but Waivers is required.
 type Config struct {
 	// Policy returns the policy in force. Each request asks once.
 	Policy      func() *policy.Policy
@@ -46,6 +48,7 @@ type Config struct {
 	Prices    *prices.Table
 	Limiter   *ratelimit.Limiter
 	Approvals *approval.Queue
+	Waivers   *waiver.Book
 	Scanner   *secrets.Scanner
 	Inspector *inspect.Inspector
 	Injector  *inject.Injector
@@ -60,6 +63,7 @@ type Pipeline struct {
 	scanners      recent.Map[*secrets.Scanner] // by the policy's patterns
 	warned        recent.Map[time.Time]
 	conversations llm.Memory
+	labels        restore.Memory
 	mcpSessions   mcp.Sessions
 }
 

@@ -35,6 +35,7 @@ type refusal struct {
 	reason, stage, policy string
 	detail, hint          string
 	retryAfter            time.Duration
+	findings              []inspect.Finding
 
 	eventType audit.Type // PolicyViolation, if empty
 	// event is the record to use, if not the exchange's own.
@@ -81,20 +82,6 @@ func (x *exchange) refusalFor(err error) *refusal {
 	}
 	if denial.Call != nil {
 		refused.eventType, refused.event = audit.ToolCallIntercepted, x.toolEvent(*denial.Call)
-	}
-	return refused
-}
-
-// credentialRefusal adds to the refusal of stage 6 what was found, and where.
-func (x *exchange) credentialRefusal(decision policy.Decision, found inspect.Result) *refusal {
-	first, refused := found.Findings[0], denied(decision)
-	refused.eventType, refused.detail = audit.CredentialBlocked, first.Kind+" in "+first.Location
-	if x.rules.Credentials().Action == policy.RedactOnly {
-		refused.detail += ", which cannot be redacted: " + found.Unredactable
-	}
-	refused.hint = "take it out of the request"
-	if first.Allow != "" {
-		refused.hint += ", or pass " + first.Allow
 	}
 	return refused
 }

@@ -137,8 +137,9 @@ func (r *request) Prepare(redact bool) error {
 			}
 		}
 	}
-	if r.call != nil { // from here on, a large body no longer counts against the memory bound
-		r.call.request.DropBody()
+	if r.call != nil {
+		r.call.followLabels(r.inspected.Result, redact)
+		r.call.request.DropBody() // from here on, a large body no longer counts against the memory bound
 	}
 	r.out = r.inspected.Outgoing()
 	return r.x.injectKeys(r.out, r.inspected.KeyInBody)

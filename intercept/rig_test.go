@@ -35,6 +35,7 @@ import (
 	"aa-proxy/internal/state/registry"
 	"aa-proxy/internal/state/store"
 	"aa-proxy/internal/state/store/storetest"
+	"aa-proxy/internal/state/waiver"
 	"aa-proxy/mitm"
 	"aa-proxy/policy"
 )
@@ -101,6 +102,7 @@ func newRig(t *testing.T, document string) *rig {
 		Trail: audit.NewTrail(r.store), Prices: must(prices.Load("")), Scanner: secrets.Default(), Inspector: inspect.New(inspect.Limits{}),
 		Injector: must(inject.New(bindings, func(string) string { return injectedKey })),
 	}
+	r.Waivers = waiver.New(r.store, r.Trail)
 	r.Limiter = ratelimit.New(r.store, r.Trail)
 	r.Approvals = approval.New(r.store, r.Trail, r.Limiter)
 	r.Registry = must(registry.Open(t.Context(), r.store, r.Trail))

@@ -83,7 +83,7 @@ func (s *socket) fromClient(ctx context.Context, sent wsrelay.Message, link wsre
 	refused := s.opener.judgeMessage(ctx, m)
 	if refused == nil && m.call != nil {
 		settle := func(bill llm.Bill) { m.call.settle(bill, 0, "") }
-		if err := s.calls.Start(m.call.request, m.x.replyTools(), settle); err != nil {
+		if err := s.calls.Start(m.call.request, m.call.replyTools(), settle); err != nil {
 			m.call.release()
 			refused = m.x.record(m.x.ambiguous(err))
 		}

@@ -77,7 +77,7 @@ func approvalDecideCommand(name, short, done string, grant bool) *cobra.Command 
 		Long: short + ". An ID may be shortened to its first four or more characters."}
 	cmd.Flags().StringVar(&answer.Note, "reason", "", "`text` for the audit trail; on a rejection the agent reads it too")
 	return onStore(cmd, func(s *store.Store, ids []string) (failures error) {
-		answer.Actor = localActor()
+		answer.Actor, answer.Note = localActor(), withoutOwnSecrets(answer.Note)
 		for _, id := range ids {
 			decided, err := approvalsOf(s).Decide(approval.Filter{}, id, answer)
 			if failures = errors.Join(failures, err); err == nil {

@@ -27,7 +27,7 @@ func TestTranscripts(t *testing.T) {
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"spend": seedSpend,
-			"hold":  seedApproval,
+			"hold":  seedApproval, "found": seedFindings,
 			"exits": func(ts *testscript.TestScript, _ bool, args []string) {
 				got := "exit status 0"
 				if err := ts.Exec("aa-proxy", args[1:]...); err != nil {

@@ -62,3 +62,13 @@ var seedApproval = seeding(func(ts *testscript.TestScript, s *store.Store, e *au
 		ts.Fatalf("the call was not held: %v", err)
 	}
 })
+
+// "found AGENT VARIABLE HOST [KIND...]" records a request with findings, and puts its id in the variable.
+var seedFindings = seeding(func(ts *testscript.TestScript, s *store.Store, e *audit.Event, args []string) {
+	e.Host = args[1]
+	for _, kind := range args[2:] {
+		e.Findings = append(e.Findings, audit.Finding{Kind: kind, Location: "body", Fingerprint: "abcd"})
+	}
+	ts.Check(audit.NewTrail(s).Record(e))
+	ts.Setenv(args[0], e.ID)
+})

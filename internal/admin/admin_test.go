@@ -43,7 +43,7 @@ func (w *world) walk(token string, hidden map[string]string, headers ...string) 
 			}
 		}
 	}
-	for _, own := range []string{"mine.test", `"cost_usd":1,`, `"spent_usd":1,`, `"agents":1,`, `"forward":1,`, `"state":"pending"`, "data: {"} {
+	for _, own := range []string{"mine.test", `"cost_usd":1,`, `"spent_usd":1,`, `"agents":1,`, `"forward":1,`, `"state":"pending"`, `"values":1`, "data: {"} {
 		if !strings.Contains(seen, own) {
 			w.t.Errorf("the principal's own rows lack %s", own)
 		}
@@ -66,6 +66,7 @@ func TestAPrincipalOfOneOrgFindsNothingOfAnother(t *testing.T) {
 			t.Error("the access log shows another org")
 		}
 
+		w.want(404, ours, "POST /api/v1/waivers", `{"event_id":"`+hidden["logs"]+`"}`)
 		w.want(403, ours, "GET /metrics", "")
 		w.want(403, ours, "PATCH /api/v1/access", `{"enabled":false}`)
 		w.want(404, ours, "GET /api/v1/logs", "", viewAsHeader, "their-admin")
@@ -112,7 +113,7 @@ func TestAStreamResumesAndEndsWithItsToken(t *testing.T) {
 	w.populate("acme", "meanwhile", money.Dollar)
 	resp := w.open(token, "GET /api/v1/logs/stream", "", "Last-Event-ID", cursor)
 	defer resp.Body.Close()
-	if missed := readBacklog(resp.Body); strings.Count(missed, "data: ") != 4 || strings.Contains(missed, "principal added") {
+	if missed := readBacklog(resp.Body); strings.Count(missed, "data: ") != 5 || strings.Contains(missed, "principal added") {
 		t.Errorf("on resuming: %s", missed)
 	}
 	w.want(200, w.Token, "POST /api/v1/principals/alice/rotate", "")

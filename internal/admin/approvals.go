@@ -44,7 +44,7 @@ type answerFields struct {
 
 func decide(grant bool) func(*call) (any, error) {
 	return withBody(func(c *call, body answerFields) (any, error) {
-		answer := approval.Answer{Grant: grant, Actor: c.actor(), Note: body.Reason, May: c.scope.Principal.MayDecide}
+		answer := approval.Answer{Grant: grant, Actor: c.actor(), Note: c.redact(body.Reason), May: c.scope.Principal.MayDecide}
 		decided, err := c.Approvals.Decide(approval.Filter{Visible: c.scope.Rows()}, c.r.PathValue("id"), answer)
 		return shownApproval{Approval: decided}, err
 	})

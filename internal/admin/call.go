@@ -15,6 +15,7 @@ import (
 	"aa-proxy/internal/state/access"
 	"aa-proxy/internal/state/approval"
 	"aa-proxy/internal/state/registry"
+	"aa-proxy/internal/state/waiver"
 )
 
 const viewAsHeader = "X-View-As-Principal"
@@ -165,9 +166,9 @@ func statusOf(err error) int {
 		return f.status
 	}
 	for status, causes := range map[int][]error{
-		http.StatusBadRequest: {registry.ErrInvalid, access.ErrInvalid, approval.ErrLongNote},
+		http.StatusBadRequest: {registry.ErrInvalid, access.ErrInvalid, approval.ErrLongNote, waiver.ErrInvalid},
 		http.StatusForbidden:  {approval.ErrNotAllowed},
-		http.StatusNotFound:   {registry.ErrNotFound, access.ErrNotFound, approval.ErrNotFound},
+		http.StatusNotFound:   {registry.ErrNotFound, access.ErrNotFound, approval.ErrNotFound, waiver.ErrNotFound},
 		http.StatusConflict:   {registry.ErrConflict, access.ErrConflict, approval.ErrDecided},
 	} {
 		for _, cause := range causes {

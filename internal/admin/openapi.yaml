@@ -262,6 +262,30 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /api/v1/waivers:
+    get:
+      summary: The waivers in force, newest first
+      parameters:
+        - $ref: "#/components/parameters/org_id"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/WaiverList"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      summary: Let an event's findings through to its host, for the agents of its org
+      description: Needs admin=true.
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/WaiverRequest"}}}}
+      responses:
+        "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/Waiver"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/waivers/{id}:
+    delete:
+      summary: Revoke a waiver
+      description: Needs admin=true.
+      parameters:
+        - $ref: "#/components/parameters/id"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Waiver"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/budgets:
     get:
       summary: Spend against each cap
@@ -438,6 +462,7 @@ components:
         provider_tools: {type: array, items: {type: string}}
         injected: {type: array, items: {type: string}}
         findings: {type: array, items: {$ref: "#/components/schemas/Finding"}}
+        more_fingerprints: {type: array, items: {type: string}}
         tool: {type: string}
         tool_kind: {type: string}
         tool_server: {type: string}
@@ -456,6 +481,29 @@ components:
         claimed_org_id: {type: string}
         claimed_username: {type: string}
         actor: {type: string}
+    Waiver:
+      type: object
+      properties:
+        id: {type: string}
+        event_id: {type: string}
+        host: {type: string}
+        org_id: {type: string}
+        team_id: {type: string}
+        agent_id: {type: string}
+        kinds: {type: array, items: {type: string}}
+        values: {type: integer}
+        created_at: {type: string, format: date-time}
+        created_by: {type: string}
+        note: {type: string}
+    WaiverList:
+      type: object
+      properties:
+        items: {type: array, items: {$ref: "#/components/schemas/Waiver"}}
+    WaiverRequest:
+      type: object
+      properties:
+        event_id: {type: string}
+        reason: {type: string}
     Finding:
       type: object
       properties:

@@ -62,6 +62,10 @@ var routes = []route{
 	{"POST /api/v1/approvals/{id}/approve", signedIn, "approvals", access.Update, "", decide(true)},
 	{"POST /api/v1/approvals/{id}/reject", signedIn, "approvals", access.Update, "", decide(false)},
 
+	{"GET /api/v1/waivers", signedIn, "waivers", access.List, "org_id", (*call).listWaivers},
+	{"POST /api/v1/waivers", admins, "waivers", access.Ingest, "", withBody((*call).addWaiver)},
+	{"DELETE /api/v1/waivers/{id}", admins, "waivers", access.Delete, "", (*call).revokeWaiver},
+
 	{"GET /api/v1/budgets", signedIn, "spend", access.List, lineage, (*call).budgets},
 	{"GET /api/v1/budgets/spend", signedIn, "spend", access.Search, lineage + "since until step group_by", (*call).spend},
 

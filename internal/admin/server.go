@@ -24,6 +24,8 @@ type Config struct {
 	Token   string
 	Version string
 	Log     zerolog.Logger
+	// Redact, if set, takes the secrets that only this proxy knows out of text that will be recorded.
+	Redact func(string) string
 
 	Store     *store.Store
 	Trail     *audit.Trail
@@ -67,6 +69,13 @@ func New(config Config) http.Handler {
 		header.Set("Cache-Control", "no-store")
 		guarded.ServeHTTP(w, r)
 	})
+}
+
+func (s *server) redact(text string) string {
+	if s.Redact == nil {
+		return text
+	}
+	return s.Redact(text)
 }
 
 func (c *call) healthy() (any, error) { return map[string]string{"status": "ok"}, nil }

@@ -21,6 +21,7 @@ import (
 	"aa-proxy/internal/state/registry"
 	"aa-proxy/internal/state/store"
 	"aa-proxy/internal/state/store/storetest"
+	"aa-proxy/internal/state/waiver"
 	"aa-proxy/policy"
 )
 
@@ -55,6 +56,7 @@ func newWorld(t *testing.T, opts store.Options) *world {
 func (w *world) populate(org, name string, cost money.USD, visibleTo ...string) map[string]string {
 	agent, _, err := w.Registry.Add("pat", registry.Agent{Name: name, Org: org, Team: name, VisibleTo: visibleTo})
 	e := &audit.Event{Type: audit.RequestForwarded, Verdict: audit.Forward, Host: name + ".test", Model: name, Tool: name}
+	e.Findings = []audit.Finding{{Kind: "Jwt", Location: "body", Fingerprint: "abcd"}}
 	agent.Attribute(e)
 	must(w.Ledger.Reserve(w.t.Context(), nil, cost, e)).Settle(&audit.Event{Cost: &cost}, "")
 	if err := cmp.Or(err, w.Store.Ready()); err != nil {
@@ -63,6 +65,7 @@ func (w *world) populate(org, name string, cost money.USD, visibleTo ...string) 
 	ctx, hangUp := context.WithCancel(w.t.Context())
 	defer hangUp()
 	ids := map[string]string{"agents": agent.ID, "logs": e.ID}
+	ids["waivers"] = must(waiver.New(w.Store, w.Trail).Add(ctx, waiver.Request{EventID: e.ID})).ID
 	trail := audit.NewTrail(w.Store, func(events []*audit.Event) { ids["approvals"] = events[0].ApprovalID; hangUp() })
 	_, _ = approval.New(w.Store, trail, ratelimit.New(w.Store, trail)).Hold(ctx, approval.Request{Shown: e, Decision: policy.Decision{Approval: &policy.Approval{Timeout: time.Hour}}})
 	return ids

@@ -29,6 +29,7 @@ import (
 	"aa-proxy/internal/state/ratelimit"
 	"aa-proxy/internal/state/registry"
 	"aa-proxy/internal/state/store"
+	"aa-proxy/internal/state/waiver"
 	"aa-proxy/mitm"
 	"aa-proxy/policy"
 )
@@ -106,6 +107,7 @@ func (d *Daemon) openState(ctx context.Context) (err error) {
 	}
 	parts := &d.parts
 	parts.Trail = audit.NewTrail(d.store, observers...)
+	parts.Waivers = waiver.New(d.store, parts.Trail)
 	parts.Limiter = ratelimit.New(d.store, parts.Trail)
 	parts.Approvals = approval.New(d.store, parts.Trail, parts.Limiter)
 	if parts.Registry, err = registry.Open(ctx, d.store, parts.Trail); err != nil {

@@ -15,14 +15,14 @@ const columns = [
   { name: 'Why', width: '25%', classes: 'wide', cell: gistOf },
 ];
 
-function eventRow(e) {
+function eventRow(e, me) {
   const onkeydown = (key) => {
-    const act = { Enter: () => showEvent(e), ArrowDown: () => row.nextSibling?.focus(), ArrowUp: () => row.previousSibling?.focus() }[key.key];
+    const act = { Enter: () => showEvent(e, me), ArrowDown: () => row.nextSibling?.focus(), ArrowUp: () => row.previousSibling?.focus() }[key.key];
     if (!act) return;
     key.preventDefault();
     act();
   };
-  const row = tableRow(columns, e, { tabindex: 0, 'data-id': e.id, onclick: () => showEvent(e), onkeydown });
+  const row = tableRow(columns, e, { tabindex: 0, 'data-id': e.id, onclick: () => showEvent(e, me), onkeydown });
   return row;
 }
 
@@ -50,7 +50,7 @@ async function download(filter) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-export async function decisionsView({ query, signal }) {
+export async function decisionsView({ me, query, signal }) {
   const filter = { since: '24h', ...query };
   const tiles = h('div.tiles'), nothing = h('div'), pager = h('footer'), live = h('button', { title: 'Pause or resume', onclick: () => load({ paused: !paused }) });
   const events = table(columns, []), rows = events.tBodies[0];
@@ -68,7 +68,7 @@ export async function decisionsView({ query, signal }) {
   function prepend(arrived, animate) {
     const shown = new Set([...rows.children].map((row) => row.dataset.id));
     for (const e of arrived.slice(-mostRows).filter(({ id }) => !shown.has(id))) {
-      rows.prepend(eventRow(e));
+      rows.prepend(eventRow(e, me));
       rows.firstChild.classList.toggle('fresh', animate);
     }
     while (rows.children.length > mostRows) rows.lastChild.remove();

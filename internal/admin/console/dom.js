@@ -28,6 +28,7 @@ export const fill = (element, ...children) => element.replaceChildren(...nodes(c
 const icons = {
   decisions: 'M3 12h4l3-8 4 16 3-8h4',
   approvals: 'M3 13l3-8h12l3 8v6H3zM3 13h5l1 3h6l1-3h5',
+  waivers: 'M12 3l8 3v6c0 5-4 8-8 9-4-1-8-4-8-9V6zM9 12l2 2 4-4',
   spend: 'M5 20v-8M12 20V4M19 20V9',
   agents: 'M9 3h6v5H9zM3 16h6v5H3zM15 16h6v5h-6zM12 8v4M6 16v-4h12v4',
   access: 'M5 11h14v10H5zM8 11V7a4 4 0 0 1 8 0v4',

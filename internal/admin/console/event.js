@@ -1,5 +1,6 @@
 import { badge, dialog, facts, h } from './dom.js';
 import { agentName, count, dollars, placeOf, sentence } from './format.js';
+import { waiveButton } from './waivers.js';
 
 const verdicts = { forward: ['Allowed', 'good'], forward_redacted: ['Redacted', 'warn'], block: ['Blocked', 'bad'] };
 
@@ -32,7 +33,7 @@ const stages = ['schedule', 'allowlist', 'tools', 'rate', 'approval', 'credentia
 const stageTrack = (e, tone) => stages.includes(e.stage) && h('ol.stages', { 'aria-label': 'The stage that decided' },
   stages.map((stage) => (stage === e.stage ? h(`li.${tone}`, { 'aria-current': 'step' }, stage) : h('li', stage))));
 
-export function showEvent(e) {
+export function showEvent(e, me) {
   const [label, tone = ''] = labelOf(e);
   dialog(label, [
     h(`div.why.${tone}`, h('strong', sentence(e.reason || (e.verdict ? 'no rule objected' : e.event_type))), e.detail && h('p', e.detail)),
@@ -54,6 +55,7 @@ export function showEvent(e) {
       Time: new Date(e.ts).toLocaleString(),
       Event: h('code', e.id),
     }),
+    me.mayChange && e.findings && waiveButton(e),
     e.arguments && h('pre', e.arguments),
     h('details', h('summary', 'The whole record'), h('pre', JSON.stringify(e, null, 2))),
   ], 'drawer');

@@ -54,11 +54,14 @@ func TestSimulation(t *testing.T) {
 	leak, refused, unknown := request("a.test", ""), request("b.test", ""), request("b.test", "")
 	leak.Verdict, leak.Findings = audit.ForwardRedacted, []audit.Finding{{Kind: "AwsAccessKey"}}
 	refused.Verdict, refused.Stage, unknown.Verdict, unknown.Stage = audit.Block, "allowlist", audit.Block, "identity"
+	damaging := call(policy.ModelRequested, "Write", "{}")
+	damaging.Verdict, damaging.Stage = audit.Block, "credentials"
 	for _, c := range []struct {
 		document string
 		events   []audit.Event
 		want     string
 	}{
+		{`version: "1"`, []audit.Event{damaging}, ""},
 		{"network: {allowlist: [b.test]}", []audit.Event{llm, llm, refused, unknown}, "2 from #0: forward>block, 1 from #2: block>forward"},
 		{"data: {credential_action: block}", []audit.Event{llm, leak}, "1 from #1: forward_redacted>block"},
 		{"budget: {daily_limit_usd: 1}", []audit.Event{llm, spend, llm, leak}, "1 from #2: forward>block"},

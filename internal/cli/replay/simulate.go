@@ -82,7 +82,9 @@ func (s *Simulation) Add(e *audit.Event) error {
 	if e.ApprovalID != "" {
 		from = Held
 	}
-	if from == blocked && !isPolicyStage(e.Stage) {
+	// A call that would have left a label on disk was refused by no rule.
+	savedAFile := e.Type == audit.ToolCallIntercepted && e.Stage == policy.StageCredentials.String()
+	if from == blocked && (!isPolicyStage(e.Stage) || savedAFile) {
 		s.report.Unchanged++
 		return nil
 	}

@@ -29,8 +29,9 @@ type Tally struct {
 }
 
 type note struct {
-	text  string
-	times int
+	// advice is that of the first of its kind.
+	text, advice string
+	times        int
 }
 
 // Observe is an audit.Observer.
@@ -39,6 +40,9 @@ func (t *Tally) Observe(events []*audit.Event) {
 	defer t.mu.Unlock()
 	for _, e := range events {
 		switch {
+		case e.Type == audit.CredentialBlocked && len(e.Findings) > 0:
+			t.blocked++
+			t.add(note{text: fmt.Sprintf("blocked %s: %s: %s", e.Host, e.Reason, e.Detail), advice: e.Hint})
 		case e.Verdict == audit.Block:
 			t.blocked++
 			t.note(fmt.Sprintf("blocked %s: %s", cmp.Or(e.Tool, e.Host, "a connection"), withHint(e.Reason, e.Hint)))
@@ -46,7 +50,7 @@ func (t *Tally) Observe(events []*audit.Event) {
 			t.toolCalls++
 		case e.Verdict == audit.ForwardRedacted:
 			t.redacted++
-			t.note(fmt.Sprintf("redacted %s for %s", e.Findings[0].Kind, e.Host))
+			t.noteRedacted(e)
 		case e.Verdict == audit.Forward:
 			t.forwarded++
 			if e.Type == audit.CredentialAlert {
@@ -58,6 +62,19 @@ func (t *Tally) Observe(events []*audit.Event) {
 			t.spent = t.spent.Add(*e.Cost)
 		}
 	}
+}
+
+// noteRedacted says more if a service got the label, since it may have stored it and answered as if all were well.
+func (t *Tally) noteRedacted(e *audit.Event) {
+	text := fmt.Sprintf("redacted %s for %s", e.Findings[0].Kind, e.Host)
+	if e.Outcome != audit.OutcomeLabelSent {
+		t.note(text)
+		return
+	}
+	t.add(note{
+		text:   fmt.Sprintf("%s: the service got a label in place of the secret in %s %.80s, and may have stored it", text, e.Method, e.Path),
+		advice: "if it needs the real value: aa-proxy waive " + e.ID,
+	})
 }
 
 func withHint(reason, hint string) string {
@@ -76,12 +93,15 @@ func (t *Tally) Run(_ *zerolog.Event, level zerolog.Level, message string) {
 	}
 }
 
-func (t *Tally) note(text string) {
-	switch i := slices.IndexFunc(t.notes, func(n note) bool { return n.text == text }); {
+func (t *Tally) note(text string) { t.add(note{text: text}) }
+
+func (t *Tally) add(added note) {
+	added.times = 1
+	switch i := slices.IndexFunc(t.notes, func(n note) bool { return n.text == added.text }); {
 	case i >= 0:
 		t.notes[i].times++
 	case len(t.notes) < maxNotes:
-		t.notes = append(t.notes, note{text, 1})
+		t.notes = append(t.notes, added)
 	default:
 		t.more = true
 	}
@@ -105,6 +125,9 @@ func (t *Tally) String() string {
 		fmt.Fprintf(&out, "\n  %s", safetext.Line(n.text))
 		if n.times > 1 {
 			fmt.Fprintf(&out, ", %d times", n.times)
+		}
+		if n.advice != "" {
+			fmt.Fprintf(&out, "\n    %s", safetext.Line(n.advice))
 		}
 	}
 	if t.more {

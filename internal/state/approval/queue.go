@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"aa-proxy/internal/base/periodic"
+	"aa-proxy/internal/credential/secrets"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/ratelimit"
 	"aa-proxy/internal/state/store"
@@ -186,7 +187,7 @@ func (q *Queue) Decide(f Filter, id string, answer Answer) (decided *Approval, e
 }
 
 func (q *Queue) answer(tx *store.Tx, a *Approval, answer Answer, now time.Time) error {
-	a.Decided, a.DecidedBy, a.Note = now, answer.Actor, answer.Note
+	a.Decided, a.DecidedBy, a.Note = now, answer.Actor, secrets.Default().Scrub(answer.Note)
 	if answer.Grant {
 		a.State = Approved
 		q.trail.Append(tx, a.event(audit.ApprovalGranted, "approval granted", a.Note))

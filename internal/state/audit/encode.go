@@ -10,7 +10,7 @@ import (
 // without reflection. It covers the fields of forwarded requests and of spend, which
 // are nearly all events, and leaves any other event to encoding/json.
 func (e *Event) appendBody(out []byte) ([]byte, error) {
-	if e.Uninspected || e.Estimated || len(e.Injected)+len(e.Findings)+len(e.ProviderTools) > 0 ||
+	if e.Uninspected || e.Estimated || len(e.Injected)+len(e.Findings)+len(e.MoreFingerprints)+len(e.ProviderTools) > 0 ||
 		e.Detail != "" || e.Hint != "" || e.Tool != "" || e.ToolKind != "" || e.ToolServer != "" || e.Arguments != "" ||
 		e.ApprovalID != "" || e.ClaimedOrgID != "" || e.ClaimedUsername != "" || e.Actor != "" {
 		withoutSeq := *e

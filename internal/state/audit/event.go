@@ -57,6 +57,9 @@ const (
 // Verdicts lists every Verdict.
 var Verdicts = []Verdict{Forward, ForwardRedacted, Block}
 
+// OutcomeLabelSent is the outcome of a redacted request that was for a service, which may keep the label, and not for a model.
+const OutcomeLabelSent = "label sent"
+
 // An Event is one entry of the trail. Its JSON form is public, so fields may only be added.
 // Text from traffic must be scrubbed of secrets before it is put here.
 type Event struct {
@@ -89,6 +92,8 @@ type Event struct {
 	Injected []string `json:"injected,omitempty"`
 
 	Findings []Finding `json:"findings,omitempty"`
+	// MoreFingerprints are those of a refusal's findings that did not fit in the list.
+	MoreFingerprints []string `json:"more_fingerprints,omitempty"`
 
 	Tool       string `json:"tool,omitempty"`
 	ToolKind   string `json:"tool_kind,omitempty"`

@@ -180,4 +180,20 @@ var migrations = []migration{{
 		`INSERT INTO chains (id) SELECT generate_series(0, 255)`,
 		`CREATE SEQUENCE event_seq`,
 	},
+}, {
+	both: []string{
+		// The body is the waiver. The columns before it repeat what queries filter by.
+		`CREATE TABLE waivers (
+			id           TEXT PRIMARY KEY,
+			event_id     TEXT NOT NULL UNIQUE,
+			host         TEXT NOT NULL,
+			org_id       TEXT NOT NULL,
+			team_id      TEXT NOT NULL,
+			agent_id     TEXT NOT NULL,
+			created      BIGINT NOT NULL,
+			fingerprints TEXT NOT NULL, -- with spaces between
+			body         TEXT NOT NULL
+		)`,
+		`CREATE INDEX waivers_by_host ON waivers (host, org_id)`,
+	},
 }}
