@@ -38,7 +38,8 @@ func realAgents(t *testing.T) map[string][]string {
 		"-c", "model_provider=plain", "-c", "model_providers.plain.name=plain", "-c", "model_providers.plain.env_key=CODEX_API_KEY",
 		"-c", "model_providers.plain.base_url=https://api.openai.com/v1",
 	}
-	claude, opencode := must(filepath.Glob(bin+"/@anthropic-ai/claude-code-*/claude")), must(filepath.Glob(bin+"/opencode-linux-*/bin/opencode"))
+	claude := must(filepath.Glob(bin + "/@anthropic-ai/claude-code-*/claude"))
+	opencode := must(filepath.Glob(bin + "/opencode-linux-*/bin/opencode"))
 	if len(claude) == 0 || len(opencode) == 0 {
 		t.Fatal("the agents are not installed; run `make test-agents`")
 	}

@@ -40,7 +40,9 @@ func (x *exchange) kindsRedactedEarlier() (kinds []string) {
 	const providersKeep, enough = 30 * 24 * time.Hour, 50
 	ctx, cancel := context.WithTimeout(x.ctx, lookUpTimeout)
 	defer cancel()
-	filter := audit.Filter{Type: audit.CredentialRedacted, AgentID: x.event.AgentID, Host: x.event.Host, Since: time.Now().Add(-providersKeep)}
+	filter := audit.Filter{
+		Type: audit.CredentialRedacted, AgentID: x.event.AgentID, Host: x.event.Host, Since: time.Now().Add(-providersKeep),
+	}
 	events, err := x.config.Trail.Page(ctx, filter, 0, enough)
 	if err != nil {
 		return x.scanner.Kinds()

@@ -80,7 +80,8 @@ func TestRulesAndApproversSeeTheLabel(t *testing.T) {
 	for _, grant := range []bool{true, false} {
 		var reply string
 		asked := r.answering(grant, func() { _, reply = r.converse(llmtest.Anthropic, true, writeTo(".env")) })
-		if len(asked) != 1 || !strings.Contains(asked[0].Arguments, "[REDACTED:GitHubPat]") || strings.Contains(reply, githubToken.Secret) != grant {
+		wantContains(t, asked[0].Arguments, "[REDACTED:GitHubPat]")
+		if len(asked) != 1 || strings.Contains(reply, githubToken.Secret) != grant {
 			t.Errorf("granted %v: %d approvals, and %s", grant, len(asked), reply)
 		}
 	}

@@ -253,7 +253,8 @@ func scriptCalls(whole ToolCall, source string) []ToolCall {
 	whole.Unreadable = err
 	calls := []ToolCall{whole}
 	for _, inner := range named {
-		calls = append(calls, ToolCall{ID: whole.ID, Name: inner.Name, Computed: inner.Computed, literal: inner.Literal}.with(inner.Argument))
+		call := ToolCall{ID: whole.ID, Name: inner.Name, Computed: inner.Computed, literal: inner.Literal}
+		calls = append(calls, call.with(inner.Argument))
 	}
 	return calls
 }

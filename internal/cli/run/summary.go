@@ -71,10 +71,8 @@ func (t *Tally) noteRedacted(e *audit.Event) {
 		t.note(text)
 		return
 	}
-	t.add(note{
-		text:   fmt.Sprintf("%s: the service got a label in place of the secret in %s %.80s, and may have stored it", text, e.Method, e.Path),
-		advice: "if it needs the real value: aa-proxy waive " + e.ID,
-	})
+	text += fmt.Sprintf(": the service got a label in place of the secret in %s %.80s, and may have stored it", e.Method, e.Path)
+	t.add(note{text: text, advice: "if it needs the real value: aa-proxy waive " + e.ID})
 }
 
 func withHint(reason, hint string) string {

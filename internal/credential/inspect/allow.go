@@ -3,6 +3,7 @@ package inspect
 import (
 	"bytes"
 	"encoding/binary"
+	"net/http"
 	"regexp"
 	"slices"
 	"strings"
@@ -15,6 +16,7 @@ import (
 var (
 	// notAField is a tool's argument, which a model wrote, or a file of a gist.
 	notAField = regexp.MustCompile(`(?:^|\.)params\.arguments\b|^files\..*\.content$`)
+	fileName  = regexp.MustCompile(`\.[A-Za-z]\w{0,7}$`)
 	// forToolServer is where a model's request holds the token with which the provider signs in to an MCP server.
 	forToolServer = regexp.MustCompile(`^(?:mcp_servers|tools)\[\d+\]\.(?:authorization(?:_token)?|headers\.[\w-]+)$`)
 )
@@ -65,6 +67,14 @@ func (q *Request) isTokenRequest(head []byte) bool {
 	return slices.ContainsFunc(tokenEndpoints, func(end string) bool { return strings.HasSuffix(path, end) }) ||
 		bytes.Contains(head, []byte("grant_type=")) && secrets.Sniff(head) != secrets.JSON ||
 		bytes.Contains(head, []byte(`"grant_type"`)) || bytes.Contains(head, []byte("Action=AssumeRoleWithWebIdentity"))
+}
+
+// isUpload reports whether the body is a file on its way to storage, whose fields sign nobody in.
+func (q *Request) isUpload() bool {
+	r, query := q.in, q.in.URL.RawQuery
+	toS3 := r.Header["X-Amz-Content-Sha256"] != nil || strings.Contains(query, "Signature=")
+	return r.Method == http.MethodPut && (toS3 || fileName.MatchString(r.URL.Path)) || strings.HasPrefix(q.to.Host, "uploads.") ||
+		r.Header["X-Ms-Blob-Type"] != nil || r.Header["Content-Disposition"] != nil || strings.Contains(query, "uploadType=")
 }
 
 // placeIn returns where a match in a section stands, and the match with Whole set for what is no JSON or form.

@@ -180,6 +180,7 @@ func (q *Request) judgeIn(s section, record bool) func(secrets.Match) bool {
 	if at.fixed == "" {
 		at.fixed = q.whyBodyIsFixed(s)
 	}
+	s.isFile = s.isFile || q.isUpload()
 	oauth := q.isTokenRequest(head)
 	signed := signedFields{source: io.NewSectionReader(s.in, s.start, s.size)}
 	return func(m secrets.Match) bool {

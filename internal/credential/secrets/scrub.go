@@ -29,8 +29,9 @@ var (
 	// needs to see {"key":"Enter"}, an object's key and a page token.
 	secretsName = sync.OnceValue(func() *regexp.Regexp {
 		return regexp.MustCompile(`(?i:passw(?:or)?d(?:_?confirmation)?|pass_?phrase|secret|token|credentials?|authorization|cookie|jwt|` +
-			`assertion|code_verifier|secret_key_base|(?:^|[_.-])(?:pass|pwd|pat|auth)|` +
-			`(?:api|access|secret|private|auth|account|license|subscription|signing|encryption|master|app|client)[_.-]?key)\d?\]?$|^[A-Z0-9_]+_KEY$`)
+			`assertion|code_verifier|secret_key_base|(?:^|[_.\[-])(?:pass|pwd|pat|auth)|` +
+			`(?:api|access|secret|private|auth|account|license|subscription|signing|encryption|master|app|client)[_.-]?key)` +
+			`\d?\]?$|^[A-Z0-9_]+_KEY$`)
 	})
 	cursorName = sync.OnceValue(func() *regexp.Regexp {
 		return regexp.MustCompile(`(?i)(?:page|next|continuation|sync|resume|progress|idempotency)[_.-]?token$|^(?:OLD)?PWD$`)
@@ -46,8 +47,8 @@ var (
 	})
 	callOrMember = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^[A-Za-z_][\w.]*[(\[]|^[a-z]+(?:\.[A-Za-z_]+)+$`) })
 
-	nameBytes = alnums.or(setOf("_.-[]"))
-	// valueBytes has nothing that ends a word in a shell, so that no command can be hidden from an approver.
+	nameBytes = alnums.or(setOf("_.-[]%"))
+	// valueBytes has nothing that ends a word in a shell, so that the rest of a command stays in an approver's view.
 	valueBytes = setOf(" \t\r\n\"'`\\&;|<>").inverse()
 )
 
@@ -122,6 +123,9 @@ func maskText(text string) string {
 // namedValue returns the value that follows a secret's name.
 func namedValue(text string, at span) (value span, ok bool) {
 	name, rest := text[at.lo:at.hi], text[at.hi:]
+	if strings.Contains(name, "%") {
+		name = string(unpercent([]byte(name), false).text)
+	}
 	inQuery := at.lo > 0 && (text[at.lo-1] == '?' || text[at.lo-1] == '&')
 	if !isSecretsName(name) && (!inQuery || !slices.Contains([]string{"key", "code", "sig", "Signature", "X-Amz-Signature"}, name)) {
 		return span{}, false

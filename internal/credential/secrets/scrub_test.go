@@ -9,10 +9,11 @@ import (
 )
 
 // What stands between « and » is to be masked, and nothing else.
-func TestScrubMasksByNameAndHidesNoCommand(t *testing.T) {
+func TestScrubMasksByNameAndKeepsCommandsInView(t *testing.T) {
 	for _, marked := range []string{
 		"GET https://a.test/x?api_key=«abc123»&page=2&key=«k»&page_token=t&sort_key=name",
 		"grant_type=password&client_secret=«s%2F1»&password=«hunter2»&user[password]=«p@$$w(rd»&username=ann",
+		"user%5Bpassword%5D=«x»&user%5Bname%5D=ann&Client_Secret=«x»&APIKEY=«x»",
 		`{"user":"ann","password":"«correct horse»","auth":{"clientSecret":"«x»"},"key":"Enter","max_tokens":4096,"token":null}`,
 		`{"env":[{"name":"DB_PASSWORD","value":"«x»"},{"name":"PORT","value":"80"}],"argv":["login","--password","«x»","ann"]}`,
 		`{"command":"curl -H 'Authorization: Bearer «abc»' -d '{\"password\":\"«x»\"}' a.test && PGPASSWORD=«x» psql --token «y»"}`,

@@ -44,6 +44,6 @@ func (api API) messagesOf(s Step) string {
 		return fmt.Sprintf(`{"role":"assistant","content":[{"toolUse":{"toolUseId":%q,"name":%s,"input":%s}}]},`+
 			`{"role":"user","content":[{"toolResult":{"toolUseId":%[1]q,"content":[{"text":%[4]s}]}}]}`, s.ID, name, s.Arguments, result)
 	}
-	return fmt.Sprintf(`{"role":"assistant","content":[%s]},{"role":"user","content":[{"type":"tool_result","tool_use_id":%q,"content":%s}]}`,
-		s.toolUse(s.Arguments), s.ID, result)
+	return fmt.Sprintf(`{"role":"assistant","content":[%s]},`+
+		`{"role":"user","content":[{"type":"tool_result","tool_use_id":%q,"content":%s}]}`, s.toolUse(s.Arguments), s.ID, result)
 }

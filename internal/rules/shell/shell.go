@@ -124,8 +124,9 @@ func (c *Command) addRedirect(redirect *syntax.Redirect) {
 	}
 	target := c.text(redirect.Word)
 	isDescriptor := strings.Trim(target, "0123456789-") == "" && (redirect.Op == syntax.DplOut || redirect.Op == syntax.DplIn)
+	isText := slices.Contains([]syntax.RedirOperator{syntax.WordHdoc, syntax.Hdoc, syntax.DashHdoc}, redirect.Op)
 	switch {
-	case isDescriptor || target == "/dev/null" || slices.Contains([]syntax.RedirOperator{syntax.WordHdoc, syntax.Hdoc, syntax.DashHdoc}, redirect.Op):
+	case isDescriptor || isText || target == "/dev/null":
 	case redirect.Op == syntax.RdrIn:
 		c.Inputs = append(c.Inputs, target)
 	default:

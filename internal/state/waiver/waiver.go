@@ -136,7 +136,8 @@ func (w *Waiver) save(tx *store.Tx, fingerprints []string) error {
 }
 
 func read(ctx context.Context, q store.Querier, c store.Condition) ([]*Waiver, error) {
-	return store.All(ctx, q, "SELECT body FROM waivers"+c.Where()+" ORDER BY created DESC, id", c.Args, func(row store.Row) (*Waiver, error) {
+	query := "SELECT body FROM waivers" + c.Where() + " ORDER BY created DESC, id"
+	return store.All(ctx, q, query, c.Args, func(row store.Row) (*Waiver, error) {
 		w := new(Waiver)
 		return w, row.Scan(store.JSON{Into: w})
 	})
