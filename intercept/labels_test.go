@@ -11,9 +11,11 @@ import (
 	"testing"
 
 	"aa-proxy/internal/credential/secrets"
+	"aa-proxy/internal/credential/secrets/secretstest"
 	"aa-proxy/internal/llm"
 	"aa-proxy/internal/llm/llmtest"
 	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/waiver"
 )
 
 var (
@@ -146,4 +148,21 @@ func TestABlockedConversationIsToldWhichMessageAndHowToGoOn(t *testing.T) {
 	}
 	wantContains(t, r.do(http.MethodPost, chatURL, chat(dotEnv)), "(message 1)")
 	wantContains(t, r.do(http.MethodPost, responsesURL, fmt.Sprintf(`{"model":"m","instructions":%q}`, dotEnv)), "(the system prompt)")
+}
+
+func TestAWaivedValueOnALineDoesNotKeepAnotherFromComingBack(t *testing.T) {
+	t.Parallel()
+	r, sample := newRig(t, ""), secretstest.Make("NpmToken")
+	r.do(http.MethodPost, chatURL, chat(sample))
+	must(r.Waivers.Add(t.Context(), waiver.Request{EventID: r.events()[0].ID}))
+	r.origin.askFor(llmtest.Call{Name: "write_file", Arguments: `{"path":".env","content":"` + sample + ` [REDACTED:GitHubPat]"}`})
+	_, body := llmtest.Chat.RequestAfter("gpt-4o", "go", false, llmtest.Step{Call: readEnv.Call, Result: sample + " " + githubToken.Text})
+	wantContains(t, r.do(http.MethodPost, chatURL, string(body)), sample+" "+githubToken.Text)
+}
+
+func TestNoAllowanceReachesIntoARealtimeSession(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, "")
+	textSocket.open(r, realtimeURL)(`{"type":"session.update","session":{"instructions":"` + secretstest.Make("Jwt") + `"}}`)
+	wantContains(t, r.origin.received(), "[REDACTED:Jwt]")
 }

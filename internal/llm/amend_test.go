@@ -35,6 +35,16 @@ func TestTheSDKsAssembleAnAmendedCall(t *testing.T) {
 	}
 }
 
+func TestNoCopyOfTheOldArgumentsIsLeft(t *testing.T) {
+	eachForm(t, func(t *testing.T, api llmtest.API, stream bool) {
+		got := relay(request(t, api, stream), wire(threeCalls, api, stream), 0, amending).body
+		contains(t, got, "!é")
+		if calls := observe(request(t, api, stream), got); len(calls) != 3 || string(calls[0].Arguments) != `{"n":"NEW"}` {
+			t.Errorf("%s", got)
+		}
+	})
+}
+
 func TestAnAmenderLeavesOtherRepliesByteForByte(t *testing.T) {
 	reply := llmtest.Reply{Text: "On it.", Calls: threeCalls.Calls[1:]}
 	eachForm(t, func(t *testing.T, api llmtest.API, stream bool) {

@@ -49,6 +49,7 @@ func TestValuesComeBack(t *testing.T) {
 		call  llmtest.Call
 	}{
 		"rewrite":            {readEnv, rewrite},
+		"a configured tool":  {readEnv, call("save", "path", ".env", "content", changed)},
 		"relative path":      {readEnv, write("./sub/../.env", changed)},
 		"lines reordered":    {readEnv, write(".env", "OLD_KEY="+second+"\n"+keyLine)},
 		"edit":               {readEnv, edit(".env", keyLine+"\nPORT=3000", keyLine+"\nPORT=8080")},
@@ -130,11 +131,13 @@ func TestALabelIsNotWrittenAnywhereElse(t *testing.T) {
 		"one of three gone": {
 			steps{read("a", "keys:\n"+key+"\n"+second+"\n"+third+"\nend")}, write("a", "keys:\n"+label+"\n"+label+"\nend"), ambiguous,
 		},
-		"changed since":  {append(readEnv, ran("git diff; env", "export KEY="+third)), rewrite, "may have changed"},
-		"out of context": {readEnv, edit(".env", secrets.Label("PostgresUrl"), "x"), "sent to the model"},
-		"injected key":   {steps{read(".env", "KEY="+injected)}, write(".env", "KEY="+secrets.Label("AnthropicKey")), "never put back"},
-		"base64":         {steps{read("a.yaml", manifest)}, write("b.yaml", scanner.Redact(manifest)), notRead},
-		"wrapped base64": {steps{ran("cat a", wrapped)}, write("a", scanner.Redact(wrapped)), "never put back"},
+		"changed since":     {append(readEnv, ran("git diff; env", "export KEY="+third)), rewrite, "may have changed"},
+		"too large to keep": {append(readEnv, ran("cat .env", env+strings.Repeat("\n", 400_000))), rewrite, notRead},
+		"too many":          {readEnv, write(".env", strings.Repeat(label, 2001)), "more than 2000"},
+		"out of context":    {readEnv, edit(".env", secrets.Label("PostgresUrl"), "x"), "sent to the model"},
+		"injected key":      {steps{read(".env", "KEY="+injected)}, write(".env", "KEY="+secrets.Label("AnthropicKey")), "never put back"},
+		"base64":            {steps{read("a.yaml", manifest)}, write("b.yaml", scanner.Redact(manifest)), notRead},
+		"wrapped base64":    {steps{ran("cat a", wrapped)}, write("a", scanner.Redact(wrapped)), "never put back"},
 
 		"two files":         {steps{ran("cat .env .env.local", env)}, rewrite, notRead},
 		"and more":          {steps{ran("cat .env; printenv", env)}, rewrite, notRead},

@@ -21,7 +21,8 @@ var (
 	injected = secretstest.Of("AnthropicKey", 9).Text
 	scanner  = secrets.Default().WithKnown([]secrets.Known{{Kind: secrets.KindInjected, Value: injected}})
 	rules    = sync.OnceValue(func() policy.Rules {
-		return must(policy.Parse("test", []byte(`version: "1"`), policy.Options{})).For(nil)
+		own := policy.Options{ToolCapabilities: map[string][]string{"save": {"file_write"}, "mcp__fs__write_file": {"file_write"}}}
+		return must(policy.Parse("test", []byte(`version: "1"`), own)).For(nil)
 	})
 )
 

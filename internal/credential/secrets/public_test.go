@@ -100,3 +100,15 @@ func TestTheEnvironmentsPublicValuesAreNoSecrets(t *testing.T) {
 		t.Error(got)
 	}
 }
+
+func TestAKnownSecretIsNeitherPublicNorAFixture(t *testing.T) {
+	google := secretstest.Make("GoogleApiKey")
+	scanner := secrets.Default().WithKnown([]secrets.Known{
+		{Kind: secrets.KindInjected, Value: google}, {Kind: secrets.KindEnvironment, Value: "porkchop"},
+	})
+	for _, text := range []string{"FIREBASE_API_KEY=" + google, databaseURL("app", "porkchop", "localhost")} {
+		if found := scanner.ScanString(text, secrets.Text); len(found) != 1 || found[0].Fixture() {
+			t.Errorf("%s: %v", text, found)
+		}
+	}
+}
