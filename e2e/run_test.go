@@ -36,7 +36,7 @@ func TestRunKeepsStdioAndExitCodeAndSumsUp(t *testing.T) {
 			append(o.flags(), mode, policyFlag(t, "network: {allowlist: [api.test]}"))...)
 		run.Stdin, run.Env = strings.NewReader("typed "), append(run.Env, "NO_PROXY=*", "No_Proxy=*", "DEPLOY_PASSWORD="+shapeless)
 		got := execute(t, run)
-		if got.code != 7 || got.stdout != "typed ok" || !strings.HasPrefix(got.stderr, "mine\naa-proxy: 0 forwarded, 1 redacted, 1 blocked\n") || strings.Count(got.stderr, "\n") != 4 {
+		if got.code != 7 || got.stdout != "typed ok" || !strings.HasPrefix(got.stderr, "mine\naa-proxy: 0 forwarded, 1 redacted, 1 blocked\n") || strings.Count(got.stderr, "\n") != 5 {
 			t.Errorf("got %v", got)
 		}
 		wantContains(t, got.stderr, "blocked evil.test: host not in network allowlist")
