@@ -69,9 +69,10 @@ func startModel(t *testing.T, calls ...llmtest.Call) (_ *origin, heard *syncBuff
 
 func TestRealAgentsChangeAFileAndItKeepsItsSecrets(t *testing.T) {
 	samples := []secretstest.Sample{secretstest.Of("OpenAiKey", 1), secretstest.Of("PostgresUrl", 1), secretstest.Of("EcPrivateKey", 1)}
-	const layout = "OPENAI_API_KEY=%s\nPORT=3000\nDATABASE_URL=%s\nSIGNING_KEY=\"%s\"\n"
-	content := fmt.Sprintf(layout, samples[0].Text, samples[1].Text, strings.TrimSpace(samples[2].Text))
-	seen := fmt.Sprintf(layout, samples[0].Redacted(), samples[1].Redacted(), strings.TrimSpace(samples[2].Redacted()))
+	password := secretstest.Fill("{a20}", 0).Text
+	const layout = "OPENAI_API_KEY=%s\nPORT=3000\nDATABASE_URL=%s\nSIGNING_KEY=\"%s\"\nSMTP_PASSWORD=%s\n"
+	content := fmt.Sprintf(layout, samples[0].Text, samples[1].Text, strings.TrimSpace(samples[2].Text), password)
+	seen := fmt.Sprintf(layout, samples[0].Redacted(), samples[1].Redacted(), strings.TrimSpace(samples[2].Redacted()), "[REDACTED:NamedSecret]")
 	newPort := strings.NewReplacer("PORT=3000", "PORT=8080").Replace
 	for agent, argv := range realAgents(t) {
 		// One way runs with no tool rule, and the other with one.
@@ -90,7 +91,7 @@ func TestRealAgentsChangeAFileAndItKeepsItsSecrets(t *testing.T) {
 					t.Errorf("the file is now:\n%s\n%v", now, got)
 				}
 				wantContains(t, heard.String(), "[REDACTED:OpenAiKey]", "[REDACTED:PostgresUrl]", "[REDACTED:EcPrivateKey]")
-				for _, part := range []string{samples[0].Secret, samples[1].Secret, strings.Split(samples[2].Secret, "\n")[1]} {
+				for _, part := range []string{password, samples[0].Secret, samples[1].Secret, strings.Split(samples[2].Secret, "\n")[1]} {
 					if p.wantNowhere(part); strings.Contains(heard.String(), part) {
 						t.Errorf("the provider saw %.12s", part)
 					}

@@ -87,6 +87,20 @@ func TestGitClonesAndPushesOrdinaryWork(t *testing.T) {
 	}
 }
 
+func TestGitWorksUnderARuleThatNeedsAKeywordBesideAHash(t *testing.T) {
+	t.Parallel()
+	rules := "[[rules]]\nid = 'acme'\nregex = '\\b(acm_[0-9a-f]{40}|[0-9a-f]{40})\\b'\nkeywords = ['acm_', 'AcmeCloud']"
+	f := startForge(t, "--secret-rules", writeFile(t, t.TempDir(), "rules.toml", rules))
+	f.create("shop")
+	f.commit("README", "a shop\n")
+	if push := f.push("shop"); !f.hasAll("shop") {
+		t.Fatal(push)
+	}
+	succeed(t, f.git("", "clone", "https://git.test/shop.git", "second"))
+	f.commit("settings", secretstest.Fill("acmecloud: {h40}", 0).Text)
+	wantContains(t, f.push("shop").stderr, "acme in settings:1")
+}
+
 func TestGitSaysWhereASecretIsAndAWaiverLetsItThrough(t *testing.T) {
 	t.Parallel()
 	f, secret := startForge(t), secretstest.Of("AnthropicKey", 1)

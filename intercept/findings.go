@@ -61,6 +61,9 @@ func (x *exchange) describeFindings(result steps.Result) {
 	if result.Redact {
 		e.Type, e.Verdict = audit.CredentialRedacted, audit.ForwardRedacted
 	}
+	if found.NamedLeft != "" {
+		e.Detail = secrets.KindNamed + " was not redacted: " + found.NamedLeft
+	}
 	toService := slices.IndexFunc(found.Findings, func(f inspect.Finding) bool { return !found.ToModel || !f.InContent() })
 	if toService < 0 {
 		e.Hint = "to let it through, pass " + found.Findings[0].Allow

@@ -23,7 +23,7 @@ func (c *modelCall) followLabels(found inspect.Result, redact bool) {
 	x := c.x
 	turn := restore.Turn{
 		Request: c.request, Owner: x.event.AgentID + " " + x.route.Host, Earlier: x.kindsRedactedEarlier,
-		Setting: restore.Setting{Scanner: x.scanner, To: x.secretsDestination(), ToolCan: x.rules.ToolCan},
+		Setting: restore.Setting{Scanner: x.scanner.ForModel(), To: x.secretsDestination(), ToolCan: x.rules.ToolCan},
 	}
 	if redact {
 		for _, f := range found.Findings {

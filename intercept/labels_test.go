@@ -19,8 +19,8 @@ import (
 )
 
 var (
-	dotEnv    = "TOKEN=" + githubToken.Text + "\nPORT=3000\n"
-	rewritten = "TOKEN=" + secrets.Label("GitHubPat") + "\nPORT=8080\n"
+	dotEnv    = "TOKEN=" + githubToken.Text + "\nPORT=3000\nDB_PASSWORD=" + secretstest.Blob(12, 1) + "\n"
+	rewritten = "TOKEN=" + secrets.Label("GitHubPat") + "\nPORT=8080\nDB_PASSWORD=" + secrets.Label(secrets.KindNamed) + "\n"
 	readEnv   = llmtest.Step{Call: llmtest.Call{ID: "read", Name: "read_file", Arguments: `{"path":".env"}`}, Result: dotEnv}
 )
 

@@ -8,6 +8,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"strconv"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -60,7 +61,7 @@ type Pipeline struct {
 	config Config
 	facts  policy.Facts
 
-	scanners      recent.Map[*secrets.Scanner] // by the policy's patterns
+	scanners      recent.Map[*secrets.Scanner] // by what a policy adds
 	warned        recent.Map[time.Time]
 	conversations llm.Memory
 	labels        restore.Memory
@@ -93,16 +94,12 @@ func (p *Pipeline) Serve(w http.ResponseWriter, in *http.Request, route mitm.Rou
 	}
 }
 
-// scannerFor returns the scanner with a policy's patterns and the current injected keys.
-func (p *Pipeline) scannerFor(credentials policy.Credentials) *secrets.Scanner {
-	if credentials.PatternsID == "" {
-		return p.config.Injector.Scanner(p.config.Scanner)
-	}
-	var key recent.Key
-	copy(key[:], credentials.PatternsID) // which is a digest already
+// scannerFor returns the scanner with what a policy adds, and the current injected keys.
+func (p *Pipeline) scannerFor(c policy.Credentials) *secrets.Scanner {
+	key := recent.KeyOf(append([]string{c.PatternsID, strconv.FormatBool(c.SkipNamed)}, c.Detect...)...)
 	scanner, ok := p.scanners.Get(key)
 	if !ok {
-		scanner = p.config.Scanner.WithPatterns(secrets.MustCompile(credentials.Patterns))
+		scanner = p.config.Scanner.With(secrets.Additions{Patterns: c.Patterns, PersonalData: c.Detect, Named: !c.SkipNamed})
 		p.scanners.Put(key, scanner)
 	}
 	return p.config.Injector.Scanner(scanner)

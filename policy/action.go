@@ -70,6 +70,8 @@ type Action struct {
 	// HasCredential says that the scanner found a credential, and CannotRedact
 	// that it is in something which cannot be rewritten, such as a signed request.
 	HasCredential, CannotRedact bool
+	// OnlyNamed says that each credential is known only by its name, which is too little to refuse a request for.
+	OnlyNamed bool
 	// Facts answers what costs a query. Without it, those variables have no value.
 	Facts Facts
 }

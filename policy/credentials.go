@@ -33,6 +33,10 @@ type Credentials struct {
 	Patterns []string
 	// PatternsID is equal for equal Patterns, across agents and reloads, and empty if there are none.
 	PatternsID string
+	// Detect is the sorted union of data.detect. The caller must not change it.
+	Detect []string
+	// SkipNamed says that the secrets which are known only by their name are not looked for.
+	SkipNamed bool
 }
 
 // Refusal returns the decision for a request that holds a credential under Block.
@@ -44,13 +48,15 @@ func (c Credentials) Refusal() Decision {
 const maxPatternLength = 4096
 
 type dataRules struct {
-	action   CredentialAction
-	patterns []string
-	at       yamlfile.Value
+	action           CredentialAction
+	patterns, detect []string
+	// named is nil if the document is silent.
+	named *bool
+	at    yamlfile.Value
 }
 
 func (d *document) readData(section yamlfile.Value) {
-	fields := section.Fields("sensitive_patterns", "credential_action")
+	fields := section.Fields("sensitive_patterns", "credential_action", "named_secrets", "detect")
 	data := dataRules{action: RedactOnly, at: fields.Get("credential_action")}
 	if action, ok := filled(data.at).OneOf(string(Block), string(RedactOnly), string(AlertOnly)); ok {
 		data.action = CredentialAction(action)
@@ -60,6 +66,15 @@ func (d *document) readData(section yamlfile.Value) {
 			data.patterns = append(data.patterns, pattern)
 		}
 	}
+	if on, ok := filled(fields.Get("named_secrets")).Bool(); ok {
+		data.named = &on
+	}
+	for _, item := range fields.Get("detect").List() {
+		if name, ok := filled(item).OneOf("card_number", "us_ssn", "email", "iban"); ok {
+			data.detect = append(data.detect, name)
+		}
+	}
+	d.statesDetect = fields.Get("detect").IsSet()
 	switch {
 	case !section.IsSet():
 	case d.scope.level == toolScope:
@@ -114,7 +129,10 @@ func credentialsFor(docs []*document) Credentials {
 		}
 		stated = true
 		merged.Patterns = append(merged.Patterns, d.data.patterns...)
+		merged.Detect = append(merged.Detect, d.data.detect...)
 	}
+	slices.Sort(merged.Detect)
+	merged.Detect, merged.SkipNamed = slices.Compact(merged.Detect), skipsNamed(docs)
 	if len(merged.Patterns) > 0 {
 		slices.Sort(merged.Patterns)
 		merged.Patterns = slices.Compact(merged.Patterns)
@@ -122,4 +140,30 @@ func credentialsFor(docs []*document) Credentials {
 		merged.PatternsID = hex.EncodeToString(sum[:16])
 	}
 	return merged
+}
+
+// skipsNamed is true only if the broadest scope turns named secrets off, and no document turns them on.
+func skipsNamed(docs []*document) (off bool) {
+	for _, d := range docs {
+		switch {
+		case d.data == nil || d.data.named == nil:
+		case *d.data.named:
+			return false
+		case d.scope.level == docs[0].scope.level:
+			off = true
+		}
+	}
+	return off
+}
+
+// scanned describes what is looked for besides the built-in formats.
+func (c Credentials) scanned() string {
+	text := fmt.Sprintf("custom patterns: %d", len(c.Patterns))
+	if len(c.Detect) > 0 {
+		text += "; personal data: " + strings.Join(c.Detect, ", ")
+	}
+	if c.SkipNamed {
+		text += "; no named secrets"
+	}
+	return text
 }

@@ -26,6 +26,8 @@ type document struct {
 	allow, deny capabilityList
 	data        *dataRules
 	budget      *budget
+
+	fromAssembly, statesDetect bool
 }
 
 type scopeLevel int
@@ -71,8 +73,8 @@ var (
 // readDocument validates a document, and leaves its problems in root's file.
 // Outside a cascade its scope is Global, whatever it says.
 func readDocument(root yamlfile.Value, file, fallbackName string, inCascade bool) *document {
-	name, body := openEnvelope(root)
-	d := &document{name: cmp.Or(name, fallbackName), file: file}
+	name, apiVersion, body := openEnvelope(root)
+	d := &document{name: cmp.Or(name, fallbackName), file: file, fromAssembly: strings.HasPrefix(apiVersion, "agent-assembly")}
 	body.Get("version").Text()
 	if d.scope = readScope(body.Get("scope")); !inCascade && d.scope.level != globalScope {
 		body.Get("scope").Warnf("a single file applies to every agent, whatever its scope; load a folder for %s to take effect", d.scope)
@@ -93,10 +95,10 @@ func readDocument(root yamlfile.Value, file, fallbackName string, inCascade bool
 	return d
 }
 
-func openEnvelope(root yamlfile.Value) (name string, body yamlfile.Fields) {
+func openEnvelope(root yamlfile.Value) (name, apiVersion string, body yamlfile.Fields) {
 	entries := root.Entries()
 	outer := root.Fields(slices.Concat(envelopeKeys, bodyKeys)...)
-	outer.Get("apiVersion").Text()
+	apiVersion, _ = outer.Get("apiVersion").Text()
 	if kind, ok := outer.Get("kind").Text(); ok && kind != "Policy" && kind != "GovernancePolicy" {
 		outer.Get("kind").Warnf("is %q, but the document is read as a Policy", kind)
 	}
@@ -108,7 +110,7 @@ func openEnvelope(root yamlfile.Value) (name string, body yamlfile.Fields) {
 		if len(entries) > 0 && !slices.ContainsFunc(entries, func(e yamlfile.Entry) bool { return slices.Contains(bodyKeys, e.Key) }) {
 			root.Errorf("not a policy: it has neither spec nor any of %s", strings.Join(bodyKeys, ", "))
 		}
-		return name, outer
+		return name, apiVersion, outer
 	}
 	for _, key := range bodyKeys {
 		if misplaced := outer.Get(key); misplaced.IsPresent() && key != "version" {
@@ -121,7 +123,7 @@ func openEnvelope(root yamlfile.Value) (name string, body yamlfile.Fields) {
 	if spec.IsMapping() {
 		spec = spec.AsRoot()
 	}
-	return name, spec.Fields(bodyKeys...)
+	return name, apiVersion, spec.Fields(bodyKeys...)
 }
 
 // filled refuses a key with nothing after it, where the default would be the permissive reading.

@@ -256,6 +256,8 @@ func (e *evaluation) checkApproval() *Decision {
 func (e *evaluation) checkCredentials() *Decision {
 	switch credentials := e.cascade.credentials; {
 	case !e.HasCredential || credentials.Action == AlertOnly:
+	case e.OnlyNamed:
+		e.redact = !e.CannotRedact
 	case credentials.Action == RedactOnly && !e.CannotRedact:
 		e.redact = true
 	default:

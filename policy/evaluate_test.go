@@ -222,6 +222,22 @@ func TestCredentialsMerge(t *testing.T) {
 	}
 }
 
+func TestNamedSecretsStayOnUnlessTheBroadestScopeTurnsThemOff(t *testing.T) {
+	const off, on, org = "data: {named_secrets: false}", "data: {named_secrets: true}", "scope: org:o\n"
+	for docs, skips := range map[[2]string]bool{
+		{off, org + "data: {detect: [iban]}"}: true, {off, org + on}: false, {on, org + off}: false, {off, on}: false,
+		{"version: 1", org + off}: false,
+	} {
+		if got := cascade(t, docs[:]...).For(&policy.Agent{Org: "o"}).Credentials().SkipNamed; got != skips {
+			t.Errorf("%q: SkipNamed is %v", docs, got)
+		}
+	}
+	p := cascade(t, "data: {detect: [iban, email]}", org+"data: {detect: [email, us_ssn]}")
+	if got := p.For(&policy.Agent{Org: "o"}).Credentials().Detect; !slices.Equal(got, []string{"email", "iban", "us_ssn"}) {
+		t.Error(got)
+	}
+}
+
 func TestCapsComeInOrder(t *testing.T) {
 	p := cascade(t, "scope: agent:"+agentID+"\nbudget: {daily_limit_usd: 1, window: 1h30m}", "scope: team:t\nbudget: {monthly_limit_usd: 2, action_on_exceed: suspend}",
 		"scope: org:o\nbudget: {monthly_limit_usd: 3}", "budget: {daily_limit_usd: 5, monthly_limit_usd: 5, org_daily_limit_usd: 4}", "budget: {daily_limit_usd: 0.5}")

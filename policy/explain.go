@@ -42,7 +42,7 @@ func (e *evaluation) checkedAt(stage Stage) (checked []string) {
 		}
 	case StageCredentials:
 		c := e.cascade.credentials
-		checked = append(checked, fmt.Sprintf("%s; custom patterns: %d (%s)", c.Action, len(c.Patterns), c.Document))
+		checked = append(checked, fmt.Sprintf("%s; %s (%s)", c.Action, c.scanned(), c.Document))
 	case StageBudget:
 		for _, limit := range e.cascade.caps {
 			if e.Model != "" {

@@ -69,6 +69,16 @@ func Default() *Policy {
 // Warnings returns what was odd but did not stop the policy from loading.
 func (p *Policy) Warnings() []Problem { return slices.Clone(p.warnings) }
 
+// Notes returns what someone who brings a policy from Agent Assembly may not expect. They are no faults.
+func (p *Policy) Notes() []string {
+	if slices.ContainsFunc(p.docs, func(d *document) bool { return d.statesDetect }) ||
+		!slices.ContainsFunc(p.docs, func(d *document) bool { return d.fromAssembly }) {
+		return nil
+	}
+	return []string{"Agent Assembly also finds card numbers, SSNs and e-mail addresses by default; " +
+		"for the same here, set data.detect: [card_number, us_ssn, email], or [] to do without"}
+}
+
 // Len returns the number of documents.
 func (p *Policy) Len() int { return len(p.docs) }
 

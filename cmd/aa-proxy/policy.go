@@ -85,6 +85,9 @@ func validatePolicy(cmd *cobra.Command, path string, options policy.Options, str
 		for _, warning := range loaded.Warnings() {
 			cmd.PrintErrln(warning)
 		}
+		for _, note := range loaded.Notes() {
+			cmd.PrintErrln("note:", note)
+		}
 		if strict && len(loaded.Warnings()) > 0 {
 			err = errors.New("error: " + path + ": has warnings, and --strict allows none")
 		}

@@ -48,7 +48,7 @@ func scanCommand() *cobra.Command {
 		},
 	}
 	addScannerFlags(cmd, &opts)
-	addPolicyFlag(cmd, &policyPath, "also match the sensitive_patterns of this policy `file` or folder's global documents")
+	addPolicyFlag(cmd, &policyPath, "follow the data section of this policy `file` or folder's global documents")
 	return cmd
 }
 
@@ -64,7 +64,8 @@ func newScanner(cmd *cobra.Command, opts secrets.Options, policyPath string) (*s
 	if err != nil {
 		return nil, err
 	}
-	return scanner.WithPatterns(secrets.MustCompile(loaded.For(nil).Credentials().Patterns)), nil
+	c := loaded.For(nil).Credentials()
+	return scanner.With(secrets.Additions{Patterns: c.Patterns, PersonalData: c.Detect, Named: !c.SkipNamed}).ForModel(), nil
 }
 
 func scanFile(cmd *cobra.Command, scanner *secrets.Scanner, out io.Writer, name string, found func()) error {

@@ -9,3 +9,4 @@ spec:
   # Credentials do leave the machine under this action. Each one raises a CredentialAlert event.
   data:
     credential_action: alert_only
+    detect: [] # or any of card_number, us_ssn, email, iban

@@ -37,6 +37,7 @@ spec:
 
   data:
     credential_action: redact_only
+    detect: [] # or any of card_number, us_ssn, email, iban
     sensitive_patterns:
       - '\b\d{3}-\d{2}-\d{4}\b' # US social security numbers
       - '\b[A-Za-z0-9._%+-]+@[A-Za-z0-9.-]+\.[A-Za-z]{2,}\b' # e-mail addresses

@@ -43,6 +43,9 @@ spec:
     http_request:
       requires_approval_if: 'method == "DELETE" AND url contains "api.github.com"'
 
+  data:
+    detect: [] # or any of card_number, us_ssn, email, iban
+
   budget:
     daily_limit_usd: 50
     monthly_limit_usd: 500

@@ -27,6 +27,7 @@ spec:
   # A request that carries a credential is refused outright.
   data:
     credential_action: block
+    detect: [] # or any of card_number, us_ssn, email, iban
 
   # Once the budget is spent, all of the agent's traffic is refused until midnight UTC.
   budget:

@@ -124,6 +124,8 @@ func (j Judge) credentials(found inspect.Result) (redact bool, err error) {
 	if len(found.Findings) == 0 {
 		return false, nil
 	}
-	decision := j.State.Evaluate(policy.Action{HasCredential: true, CannotRedact: found.Unredactable != ""})
+	onlyNamed := found.OnlyNamed()
+	cannotRedact := found.Unredactable != "" || onlyNamed && found.NamedLeft != ""
+	decision := j.State.Evaluate(policy.Action{HasCredential: true, CannotRedact: cannotRedact, OnlyNamed: onlyNamed})
 	return decision.Redact, DenialOf(decision)
 }

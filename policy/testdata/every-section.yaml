@@ -19,6 +19,8 @@ spec:
     window: 12h
   data:
     credential_action: redact_only
+    named_secrets: true
+    detect: [card_number, iban]
     sensitive_patterns: ["EMP-[0-9]{5,}", "\\bTICKET-\\d+\\b"]
   capabilities:
     allow: [file_read, network_outbound, "mcp_tool:git", "model:gpt-4o"]

@@ -166,6 +166,7 @@ func (s *Simulation) noteGaps(e *audit.Event, rules policy.Rules) {
 			s.report.Caveats = append(s.report.Caveats, text)
 		}
 	}
+	note(len(rules.Credentials().Detect) > 0, "data.detect was not tried, because bodies are not recorded")
 	note(len(rules.Credentials().Patterns) > 0, "data.sensitive_patterns were not tried, because bodies are not recorded")
 	note(rules.ReadsToolResult(),
 		"conditions on tool_result were tried only on results that were held or refused, because no others are recorded")

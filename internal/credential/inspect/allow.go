@@ -17,6 +17,14 @@ var (
 	// notAField is a tool's argument, which a model wrote, or a file of a gist.
 	notAField = regexp.MustCompile(`(?:^|\.)params\.arguments\b|^files\..*\.content$`)
 	fileName  = regexp.MustCompile(`\.[A-Za-z]\w{0,7}$`)
+	// forModel is where a model's request holds what the model reads. Beside that are settings, and keys for the provider to use.
+	forModel = regexp.MustCompile(`^(?:(?:request|response|session|params|generateContentRequest|requests\[\d+\]\.params)\.)?` +
+		`(?:messages?|inputs?|inputText|prompt|suffix|contents|system|system_?[iI]nstruction|instructions|texts|documents|query|` +
+		`chat_history|instances|item|clientContent|toolResponse)(?:$|[.\[])`)
+	// forProvider is, inside those, an address that the provider fetches, or a tool that it signs in to.
+	forProvider = regexp.MustCompile(`(?i:ur[il])$|\.tools\[`)
+	// inToolData is a tool's arguments or result as an object. Elsewhere, a field that is all one random value is an id or a signature.
+	inToolData = regexp.MustCompile(`\]\.(?:\w+\.)*(?:input|args|arguments|response|result|output|json)[.\[]`)
 	// forToolServer is where a model's request holds the token with which the provider signs in to an MCP server.
 	forToolServer = regexp.MustCompile(`^(?:mcp_servers|tools)\[\d+\]\.(?:authorization(?:_token)?|headers\.[\w-]+)$`)
 )
@@ -33,6 +41,12 @@ func fieldAt(path string) secrets.Place {
 func (e examiner) passesBesidePrompt(m secrets.Match, path string) bool {
 	return m.Whole && (secrets.IsKeyField(path) && e.scanner.NamedHome(m, e.to) ||
 		forToolServer.MatchString(path) && e.scanner.Passes(m, fieldAt(path), e.to))
+}
+
+// isOutsidePrompt reports whether a secret that is known only by its name is in nothing that a model reads as text.
+func isOutsidePrompt(m secrets.Match) bool {
+	return m.Named() && (m.Unsafe || !forModel.MatchString(m.Path) || forProvider.MatchString(m.Path) ||
+		m.Whole && !inToolData.MatchString(m.Path))
 }
 
 // socketIO is the packet type, namespace and id that Socket.IO puts before its JSON.

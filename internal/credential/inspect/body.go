@@ -87,15 +87,21 @@ func (q *Request) inspectBody() error {
 // scanBody asks whether the body is a prompt only if it holds a secret, and then scans it again if that could change the findings.
 func (q *Request) scanBody() error {
 	head := q.Result
-	if err := q.walkBody(nil, q.decoded); err != nil || !q.allowedInBody && !q.bodyHasSecret {
+	head.Findings = slices.Clone(head.Findings)
+	if q.Size() <= MaxParsed && jsonwalk.MayBeContainer(q.Peek()) || llm.Recognize(q.in.Method, q.in.URL.Path) != nil {
+		q.bodyScanner = q.scanner.ForModel()
+	}
+	if err := q.walkBody(nil, q.decoded); err != nil || !q.allowedInBody && !q.bodyHasSecret && !q.namedInBody {
 		return err
 	}
 	isPrompt, err := q.isPrompt()
-	if q.ToModel = isPrompt; err != nil || !isPrompt || !q.allowedInBody {
+	if q.ToModel = isPrompt; err != nil || isPrompt && !q.allowedInBody || !isPrompt && !q.namedInBody {
 		return err
 	}
 	q.Result, q.bodyHasSecret, q.KeyInBody = head, false, false
-	q.ToModel = true
+	if q.ToModel = isPrompt; !isPrompt {
+		q.bodyScanner = q.scanner
+	}
 	return q.walkBody(nil, q.decoded)
 }
 
@@ -149,7 +155,7 @@ func (q *Request) scanSection(w io.Writer, s section) error {
 		w = io.Discard
 	}
 	return q.work(s.size, func() error {
-		return blame(ErrUnavailable, q.scanner.Stream(w, io.NewSectionReader(s.in, s.start, s.size), s.format(), isFinding))
+		return blame(ErrUnavailable, q.bodyScanner.Stream(w, io.NewSectionReader(s.in, s.start, s.size), s.format(), isFinding))
 	})
 }
 
@@ -158,7 +164,7 @@ func (q *Request) scanWhole(w io.Writer, s section) error {
 	if int64(len(data)) < s.size {
 		return blame(ErrUnavailable, spool.ErrDisk)
 	}
-	matches := q.scanner.Scan(data, s.format())
+	matches := q.bodyScanner.Scan(data, s.format())
 	if len(matches) > 0 {
 		isFinding := q.judgeIn(s, w == nil)
 		matches = slices.DeleteFunc(matches, func(m secrets.Match) bool { return !isFinding(m) })
@@ -184,13 +190,16 @@ func (q *Request) judgeIn(s section, record bool) func(secrets.Match) bool {
 	oauth := q.isTokenRequest(head)
 	signed := signedFields{source: io.NewSectionReader(s.in, s.start, s.size)}
 	return func(m secrets.Match) bool {
+		if isOutsidePrompt(m) {
+			return false
+		}
 		at := at
 		if at.name = s.name; at.name == "" {
 			at.name = m.Path
 		}
 		passes, authenticates := q.passesInBody(m, s, oauth)
 		switch at.authenticates = authenticates; {
-		case passes, m.Kind == secrets.KindCustom && int64(m.Start) < s.skipsCustom:
+		case passes, m.FromPolicy() && int64(m.Start) < s.skipsCustom:
 			return false
 		case signed.covers(m):
 			if m.Generic() {
@@ -216,7 +225,8 @@ func (q *Request) reportIn(s section, m secrets.Match, at place) {
 	if at.fixed == "" && len(q.Findings) < maxFindings && s.isBinaryAt(m) {
 		at.fixed = inBinary
 	}
-	q.bodyHasSecret = true
+	q.namedInBody = q.namedInBody || m.Named()
+	q.bodyHasSecret = q.bodyHasSecret || !m.Named() || at.fixed == ""
 	q.report(m, at)
 }
 

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -195,11 +196,13 @@ func TestRefusals(t *testing.T) {
 }
 
 func TestRecordingsAreClean(t *testing.T) {
-	for _, row := range testenv.Recordings[struct{ Source, URL, Request, Response string }](t, "exchanges.jsonl") {
+	type recording struct{ Source, URL, Request, Response string }
+	scanner := secrets.Default().With(secrets.Additions{Named: true})
+	for _, row := range slices.Concat(testenv.Recordings[recording](t, "exchanges.jsonl"), testenv.Recordings[recording](t, "other-providers.jsonl")) {
 		// A response comes back in the next request, signatures and all.
 		for _, body := range []string{row.Request, row.Response} {
 			r := post(row.URL, body, "Content-Type", "application/json")
-			q, err := shared.Request(r, destination(r), secrets.Default())
+			q, err := shared.Request(r, destination(r), scanner)
 			if err != nil {
 				t.Fatal(err)
 			}

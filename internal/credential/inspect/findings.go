@@ -1,6 +1,7 @@
 package inspect
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -32,7 +33,14 @@ type Result struct {
 	Unlisted map[string]bool
 	// ToModel says that the body or message is for a model to read. It is set only if that holds a secret.
 	ToModel bool
+	// NamedLeft says why the secrets that are known only by their name stay where they are, and is empty if they can be redacted.
+	NamedLeft string
 }
+
+// OnlyNamed reports whether every finding is known only by its name. Those come last.
+func (r Result) OnlyNamed() bool { return len(r.Findings) > 0 && r.Findings[0].isNamed() }
+
+func (f Finding) isNamed() bool { return f.Kind == secrets.KindNamed }
 
 func (r *Result) noteUnlisted(m secrets.Match) {
 	if r.Unlisted == nil {
@@ -78,10 +86,14 @@ func (e examiner) report(m secrets.Match, at place) {
 	if m.Unsafe && at.fixed == "" {
 		at.fixed = inEncoded
 	}
-	if e.result.Unredactable == "" {
-		e.result.Unredactable = at.fixed
+	why, index := &e.result.Unredactable, slices.IndexFunc(e.result.Findings, Finding.isNamed)
+	if m.Named() {
+		why = &e.result.NamedLeft
 	}
-	if len(e.result.Findings) == maxFindings {
+	if m.Named() || index < 0 {
+		index = len(e.result.Findings)
+	}
+	if *why = cmp.Or(*why, at.fixed); index == maxFindings {
 		e.result.noteUnlisted(m)
 		return
 	}
@@ -93,7 +105,8 @@ func (e examiner) report(m secrets.Match, at place) {
 		f.Allow = "--credential-home " + m.Kind + "=" + e.to.Host
 	}
 	if !slices.Contains(e.result.Findings, f) {
-		e.result.Findings = append(e.result.Findings, f)
+		e.result.Findings = slices.Insert(e.result.Findings, index, f)
+		e.result.Findings = e.result.Findings[:min(len(e.result.Findings), maxFindings)]
 	}
 }
 

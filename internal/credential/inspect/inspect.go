@@ -85,8 +85,10 @@ type Request struct {
 	head      headEdits
 	signed    bool
 
-	wire, decoded *spool.Buffer // the same, unless there is a content encoding
+	wire, decoded *spool.Buffer    // the same, unless there is a content encoding
+	bodyScanner   *secrets.Scanner // that for a model, unless the body is known to be no prompt
 	bodyHasSecret bool
+	namedInBody   bool
 	allowedInBody bool          // a secret was left in because of where it stands
 	redacted      *spool.Buffer // decoded
 	outgoing      *spool.Buffer // encoded; nil if the body goes as it came
@@ -111,7 +113,7 @@ func (in *Inspector) Request(r *http.Request, to secrets.Destination, scanner *s
 }
 
 func (in *Inspector) start(r *http.Request, to secrets.Destination, scanner *secrets.Scanner) *Request {
-	q := &Request{inspector: in, in: r, signed: isSigned(r)}
+	q := &Request{inspector: in, in: r, signed: isSigned(r), bodyScanner: scanner}
 	q.examiner = examiner{scanner: scanner, to: to, result: &q.Result}
 	q.inspectHead()
 	return q

@@ -20,11 +20,15 @@ func Message(data []byte, binary bool, to secrets.Destination, scanner *secrets.
 	format := sniff(data)
 	signed := signedFields{source: io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))}
 	toModel := sync.OnceValue(func() bool { return to.Model || llm.LooksLikePrompt(data) })
+	isFixed := sync.OnceValue(func() bool { return binary && (format != secrets.JSON || !json.Valid(data)) })
 	isFinding := func(m secrets.Match) bool {
+		if isOutsidePrompt(m) || m.Named() && (!toModel() || isFixed()) {
+			return false
+		}
 		result.ToModel = toModel()
 		at := place{part: "message", name: m.Path, authenticates: signsIn(m.Path)}
 		switch {
-		case e.passesInMessage(m, data, binary), m.Kind == secrets.KindCustom && binary && secrets.IsMedia(data):
+		case e.passesInMessage(m, data, binary), m.FromPolicy() && binary && secrets.IsMedia(data):
 			return false
 		case signed.covers(m):
 			if m.Generic() {
@@ -38,11 +42,14 @@ func Message(data []byte, binary bool, to secrets.Destination, scanner *secrets.
 		e.report(m, at)
 		return true
 	}
+	if format == secrets.JSON {
+		scanner = scanner.ForModel()
+	}
 	redacted := redactMessage(data, format, scanner, isFinding)
 	if len(result.Findings) == 0 {
 		return result, data
 	}
-	if binary && (format != secrets.JSON || !json.Valid(data)) {
+	if isFixed() {
 		result.Unredactable = inBinaryMessage
 	}
 	return result, redacted

@@ -5,7 +5,6 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -20,10 +19,9 @@ var (
 	label  = secrets.Label("GitHubPat")
 	shared = inspect.New(inspect.Limits{})
 	// strict has the patterns of both the strict and the balanced example policies.
-	strict = secrets.Default().WithPatterns([]*regexp.Regexp{
-		regexp.MustCompile(`sk-[A-Za-z0-9]{20,}`), regexp.MustCompile(`AKIA[0-9A-Z]{16}`), regexp.MustCompile(`\b\d{3}-\d{2}-\d{4}\b`),
-		regexp.MustCompile(`\b[A-Za-z0-9._%+-]+@[A-Za-z0-9.-]+\.[A-Za-z]{2,}\b`),
-	})
+	strict = secrets.Default().With(secrets.Additions{Named: true, Patterns: []string{
+		`sk-[A-Za-z0-9]{20,}`, `AKIA[0-9A-Z]{16}`, `\b\d{3}-\d{2}-\d{4}\b`, `\b[A-Za-z0-9._%+-]+@[A-Za-z0-9.-]+\.[A-Za-z]{2,}\b`,
+	}})
 )
 
 // post makes a request as a server would hand it over. headers are names and values in turn.

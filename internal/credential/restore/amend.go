@@ -31,7 +31,7 @@ var (
 	errAmbiguous  = &Refusal{"the file has several secrets that this line could stand for", "make an edit that includes the line above it"}
 	errChanged    = &Refusal{"the secret on this line may have changed since the file was read", readAgain}
 	errWithheld   = &Refusal{"this secret is never put back", "make edits that leave out the line with the label"}
-	errExposed    = &Refusal{"the secret would be sent to the model with this call", "include the whole of each line that has a label"}
+	errExposed    = &Refusal{"the secret would be sent to the model with this call", "include the whole of each line that has a label, and the lines above it that name the secret"}
 	errCommand    = &Refusal{"a secret is never put into a command", useOwnTool}
 	errOtherTool  = &Refusal{"this tool is not known to write to the agent's own disk", useOwnTool}
 	errTooMany    = &Refusal{fmt.Sprint("the call has more than ", maxLabels, " labels"), "make smaller edits"}
@@ -128,7 +128,7 @@ func (c *Conversation) amendObject(object jsonwalk.Value, f file) error {
 	old, changed := member(object, oldKeys), member(object, newKeys)
 	isEdit := old.IsString() && changed.IsString()
 	if isEdit && c.holdsLabel(old.Str()+"\n"+changed.Str()) {
-		oldText, newText, err := c.restoreEdit(f, old.Str(), changed.Str())
+		oldText, newText, err := c.restoreWidened(f, old.Str(), changed.Str())
 		if err != nil {
 			return err
 		}

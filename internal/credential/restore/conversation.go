@@ -4,7 +4,7 @@
 //
 // A Conversation is made from a request (conversation.go), finds out which file each tool result
 // shows (source.go), and keeps those that held secrets as readings (reading.go). It amends a call
-// (amend.go, edit.go, patch.go) by finding each labelled line in them (locate.go).
+// (amend.go, edit.go, patch.go, widen.go) by finding each labelled line in them (locate.go).
 package restore
 
 import (

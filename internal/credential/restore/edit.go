@@ -49,7 +49,7 @@ func (c *Conversation) restoreEdit(f file, old, changed string) (_, _ string, er
 func asReading(texts []string, marks [][]mark) *reading {
 	r := &reading{source: source{file: "replaced", whole: true}}
 	for i, text := range texts {
-		r.lines = append(r.lines, line{text, marks[i]})
+		r.lines = append(r.lines, line{text: text, marks: marks[i]})
 	}
 	return r.indexed()
 }

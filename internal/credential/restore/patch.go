@@ -28,13 +28,12 @@ func (c *Conversation) restorePatch(patch string, f file) (string, error) {
 		case strings.HasPrefix(header, "*** ") && header != "*** End of File": // a move, among others
 			f = c.file("")
 		}
-		if err := c.restoreHunk(f, lines[start:end]); err != nil {
+		if err := c.restoreWidenedHunk(f, lines[start:end]); err != nil {
 			return "", err
 		}
 		start = end
 	}
-	restored := strings.Join(lines, "\n")
-	return restored, c.checkHiddenAgain(patch, restored)
+	return strings.Join(lines, "\n"), nil
 }
 
 // A side is some of the lines of a hunk, without their first column.

@@ -27,6 +27,8 @@ type line struct {
 	// text is in the form that sameLine gives.
 	text  string
 	marks []mark
+	// ending is what that took off.
+	ending string
 }
 
 // A mark is one label in a line.
@@ -112,7 +114,8 @@ func (r *reading) indexed() *reading {
 	r.labelled = map[string][]int{}
 	for i := range r.lines {
 		l := &r.lines[i]
-		if l.text = sameLine(l.text); l.hasLabel() {
+		same := sameLine(l.text)
+		if l.text, l.ending = same, l.text[len(same):]; l.hasLabel() {
 			r.labelled[l.text] = append(r.labelled[l.text], i)
 		}
 	}

@@ -24,6 +24,8 @@ var (
 	changed  = strings.Replace(env, "3000", "8080", 1)
 	profiles = "[default]\nkey = " + key + "\nregion = eu\n\n[prod]\nkey = " + second + "\nregion = eu\n"
 	keyLine  = "export KEY=" + key
+	// late says only after its value that it is a secret.
+	late = secretstest.Fill("data:\n  anything: {b23}=\nkind: Secret\n", 0).Text
 )
 
 // asModelWrites returns a call as a model would write it, having seen only labels.
@@ -134,7 +136,8 @@ func TestALabelIsNotWrittenAnywhereElse(t *testing.T) {
 		"changed since":     {append(readEnv, ran("git diff; env", "export KEY="+third)), rewrite, "may have changed"},
 		"too large to keep": {append(readEnv, ran("cat .env", env+strings.Repeat("\n", 400_000))), rewrite, notRead},
 		"too many":          {readEnv, write(".env", strings.Repeat(label, 2001)), "more than 2000"},
-		"out of context":    {readEnv, edit(".env", secrets.Label("PostgresUrl"), "x"), "sent to the model"},
+		"out of context":    {steps{read("/shop/a", late)}, edit("a", "  anything: "+secrets.Label(secrets.KindNamed), ""), "sent to the model"},
+		"patch, no context": {steps{read("/shop/a", late)}, patch("*** Update File: a\n@@\n-  anything: " + secrets.Label(secrets.KindNamed)), "sent to the model"},
 		"injected key":      {steps{read(".env", "KEY="+injected)}, write(".env", "KEY="+secrets.Label("AnthropicKey")), "never put back"},
 		"base64":            {steps{read("a.yaml", manifest)}, write("b.yaml", scanner.Redact(manifest)), notRead},
 		"wrapped base64":    {steps{ran("cat a", wrapped)}, write("a", scanner.Redact(wrapped)), "never put back"},

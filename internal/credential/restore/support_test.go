@@ -19,8 +19,9 @@ import (
 
 var (
 	injected = secretstest.Of("AnthropicKey", 9).Text
-	scanner  = secrets.Default().WithKnown([]secrets.Known{{Kind: secrets.KindInjected, Value: injected}})
-	rules    = sync.OnceValue(func() policy.Rules {
+	scanner  = secrets.Default().WithKnown([]secrets.Known{{Kind: secrets.KindInjected, Value: injected}}).
+			With(secrets.Additions{Named: true}).ForModel()
+	rules = sync.OnceValue(func() policy.Rules {
 		own := policy.Options{ToolCapabilities: map[string][]string{"save": {"file_write"}, "mcp__fs__write_file": {"file_write"}}}
 		return must(policy.Parse("test", []byte(`version: "1"`), own)).For(nil)
 	})

@@ -26,9 +26,9 @@ func (s *Scanner) Passes(m Match, at Place, to Destination) bool {
 		return true
 	case m.Injected():
 		return false
-	case s.entrusted(m.Kind, to):
+	case s.entrusted(m.Kind, to), m.rule.handedOn && s.NamedHome(m, to):
 		return true
-	case m.Whole && (at.Named && !m.isCustom() || at.Field && m.Kind == kindJWT) && s.Home(m, to):
+	case m.Whole && (at.Named && !m.FromPolicy() || at.Field && m.Kind == kindJWT) && s.Home(m, to):
 		return true
 	case m.known == nil || m.rule != m.known && !m.rule.gateways || !s.roamsTo(m.Kind, to):
 		return false

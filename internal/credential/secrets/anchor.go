@@ -33,8 +33,8 @@ func (s sequence) matchesAt(text []byte, at int) bool {
 	if at < 0 || at+len(s) > len(text) {
 		return false
 	}
-	for i := range s {
-		if !s[i].has(text[at+i]) {
+	for i, b := range text[at : at+len(s)] {
+		if !s[i].has(b) {
 			return false
 		}
 	}

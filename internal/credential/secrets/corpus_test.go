@@ -25,12 +25,12 @@ func TestCorpus(t *testing.T) {
 			return err
 		}
 		data, err := os.ReadFile(path)
-		matches := secrets.Default().Scan(data, secrets.Sniff(data))
+		matches := forModel.Scan(data, secrets.Sniff(data))
 		for _, m := range matches {
 			kinds[m.Kind]++
 			t.Logf("%s %s:%d", m.Kind, path, 1+bytes.Count(data[:m.Start], []byte("\n")))
 		}
-		if n := len(secrets.Default().ScanString(quote(string(data)), secrets.JSON)); (n == 0) != (len(matches) == 0) {
+		if n := len(forModel.ScanString(quote(string(data)), secrets.JSON)); (n == 0) != (len(matches) == 0) {
 			t.Errorf("%s has %d findings, and %d in JSON", path, len(matches), n)
 		}
 		files, size = files+1, size+len(data)

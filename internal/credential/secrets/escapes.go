@@ -178,6 +178,17 @@ func betweenQuotes(text []byte) iter.Seq[span] {
 	}
 }
 
+// asciiEscape is the gram \u00, which is the commonest hit where an encoder writes <, > and & in that way.
+const asciiEscape = '\\' | 'u'<<8 | '0'<<16 | '0'<<24
+
+func (p *pass) isHarmlessEscape(at int) bool {
+	if at+6 > len(p.text) {
+		return false
+	}
+	high, low := p.text[at+4], p.text[at+5]
+	return (high == '2' || high == '3') && hexDigits.has(low) && !p.hidden.has(hexRadix.values[high]<<4|hexRadix.values[low])
+}
+
 func (p *pass) hidesAnchor(at int) bool {
 	r, n := readEscape(p.text[at:])
 	return n > 0 && p.hidden.has(byte(min(r, 0xff)))
@@ -195,15 +206,17 @@ func escapedRegion(text []byte, at int) span {
 func (s *Scanner) scanEscaped(text []byte, json bool, depth int) []Match {
 	decoded := unescape(text)
 	matches := decoded.liftEscaped(text, s.scan(decoded.text, false, depth+1))
-	if !json || !slices.ContainsFunc(matches, Match.isCustom) {
+	matches = slices.DeleteFunc(matches, func(m Match) bool { return m.Named() && !m.Encoded }) // those are read through their escapes
+	if !json || !slices.ContainsFunc(matches, Match.FromPolicy) {
 		return matches
 	}
 	// A policy's pattern sees one string at a time, while other rules may need the name before it.
-	matches = slices.DeleteFunc(matches, Match.isCustom)
+	matches = slices.DeleteFunc(matches, Match.FromPolicy)
 	for piece := range betweenQuotes(text) {
 		matches = append(matches, shifted(s.scanEscaped(text[piece.lo:piece.hi], false, depth), piece.lo)...)
 	}
 	return matches
 }
 
-func (m Match) isCustom() bool { return m.rule.origin == fromPolicy }
+// FromPolicy reports whether the match is a policy's pattern, or personal data that it asked for.
+func (m Match) FromPolicy() bool { return m.rule.origin == fromPolicy }

@@ -13,6 +13,8 @@ import (
 
 	"github.com/BurntSushi/toml"
 	"github.com/cloudflare/ahocorasick"
+
+	"aa-proxy/internal/files/textfile"
 )
 
 type gitleaksFile struct {
@@ -50,11 +52,17 @@ func (l gitleaksAllowlists) all() []*gitleaksAllowlist {
 	return append([]*gitleaksAllowlist{l.Allowlist}, l.Allowlists...)
 }
 
+const maxRuleFile = 16 << 20
+
 var ruleID = regexp.MustCompile(`^[\w.-]+$`)
 
 func readGitleaks(path string) (rules []*rule, warnings []string, err error) {
 	var file gitleaksFile
-	if _, err := toml.DecodeFile(path, &file); err != nil {
+	text, err := textfile.Read(path, maxRuleFile)
+	if err == nil {
+		err = toml.Unmarshal(text, &file)
+	}
+	if err != nil {
 		return nil, nil, fmt.Errorf("secret rules %s: %w", path, err)
 	}
 	if len(file.Rules) == 0 {
@@ -107,19 +115,36 @@ func (g gitleaksRule) compile(allowlists []*gitleaksAllowlist) (*rule, error) {
 	return r, nil
 }
 
-// hasKeyword reports whether a rule applies to the pass's text. As in gitleaks, a rule with
-// keywords needs one of them somewhere in the text, in any letter case.
+// A keywordText is a whole text as it was given, in which the stretches that are decoded look for keywords too.
+type keywordText struct {
+	text, lower []byte
+	applies     map[*rule]bool
+}
+
+func (k *keywordText) has(r *rule) bool {
+	if k.lower == nil {
+		k.lower, k.applies = bytes.ToLower(k.text), map[*rule]bool{}
+	}
+	if _, known := k.applies[r]; !known {
+		k.applies[r] = r.keywords.Contains(k.lower)
+	}
+	return k.applies[r]
+}
+
+// within returns the scanner for one text and all that is decoded from it.
+func (s *Scanner) within(text []byte) *Scanner {
+	if !s.hasKeywords {
+		return s
+	}
+	next := *s
+	next.whole = &keywordText{text: text}
+	return &next
+}
+
+// hasKeyword reports whether a rule applies. As in gitleaks, a rule with keywords needs one of them
+// somewhere in the text, in any letter case.
 func (p *pass) hasKeyword(r *rule) bool {
-	if r.keywords == nil {
-		return true
-	}
-	if p.lower == nil {
-		p.lower, p.applies = bytes.ToLower(p.text), map[*rule]bool{}
-	}
-	if _, known := p.applies[r]; !known {
-		p.applies[r] = r.keywords.Contains(p.lower)
-	}
-	return p.applies[r]
+	return r.keywords == nil || p.own.has(r) || p.depth > 0 && p.whole != nil && p.whole.has(r)
 }
 
 // keywordReach is how far from a keyword a rule looks, when its regex has no anchor of its own.

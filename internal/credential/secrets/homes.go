@@ -91,7 +91,9 @@ func (s *Scanner) NamedHome(m Match, to Destination) bool {
 func (m Match) AuthenticatesInPath() bool { return m.rule.inPath }
 
 // Generic reports whether the match is of a general shape, not a vendor's format or a known value.
-func (m Match) Generic() bool { return m.isCustom() || m.rule.origin == fromShape && m.rule.roams }
+func (m Match) Generic() bool {
+	return m.FromPolicy() || m.Named() || m.rule.origin == fromShape && m.rule.roams
+}
 
 // Strays returns the secrets in an authentication header's value that may not go to a destination.
 func (s *Scanner) Strays(value string, to Destination) []Match {

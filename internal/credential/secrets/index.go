@@ -3,6 +3,8 @@ package secrets
 import (
 	"encoding/binary"
 	"slices"
+
+	"aa-proxy/internal/credential/named"
 )
 
 // A layer is an encoding that an anchor gives away.
@@ -15,18 +17,19 @@ const (
 	utf16Layer
 )
 
-// An anchor is bytes that call for a closer look: by a rule, or through a layer.
+// An anchor is bytes that call for a closer look: by a rule, through a layer, or for a secret's name.
 type anchor struct {
 	sequence  sequence
 	offset    int     // of the gram that is looked for
 	frequency float64 // of that gram
 	rule      *rule
 	layer     layer
+	cue       *named.Cue
 }
 
 func newAnchor(s sequence, r *rule, l layer) anchor {
 	offset, frequency := s.rarest()
-	return anchor{s, offset, frequency, r, l}
+	return anchor{sequence: s, offset: offset, frequency: frequency, rule: r, layer: l}
 }
 
 // maxFilterAnchors is how many extra anchors the filter takes before its buckets blur.
@@ -37,7 +40,7 @@ func (s *Scanner) index() {
 	var extra []anchor
 	s.hidden = tokenBytes.or(setOf("\x00%\\.:=~@ "))
 	for _, r := range s.extra {
-		extra = append(extra, r.anchors...)
+		extra, s.hasKeywords = append(extra, r.anchors...), s.hasKeywords || r.keywords != nil
 	}
 	for _, a := range extra {
 		for _, set := range a.sequence {
@@ -48,6 +51,9 @@ func (s *Scanner) index() {
 	if len(extra) > maxFilterAnchors {
 		s.words = new(gramIndex)
 		extra = slices.DeleteFunc(extra, s.words.add)
+	}
+	if s.findsNamed {
+		extra = append(extra, cueAnchors()...)
 	}
 	s.filter = newFilter(slices.Concat(builtin().unrun, layerAnchors(s.hidden), extra))
 }
@@ -65,8 +71,10 @@ func layerAnchors(hidden byteSet) []anchor {
 		unicode = unicode[:2]
 	}
 	printable, nul := rangeOf(0x20, 0x7e), setOf("\x00")
+	escape := newAnchor(unicode, nil, escapeLayer)
+	escape.frequency = max(escape.frequency, rareEnough) // some encoders write every < and & in this way
 	return []anchor{
-		newAnchor(unicode, nil, escapeLayer),
+		escape,
 		newAnchor(sequence{setOf(`\`), short}, nil, escapeLayer),
 		newAnchor(sequence{setOf("%"), hexDigits, hexDigits}, nil, percentLayer),
 		newAnchor(sequence{printable, nul, printable, nul, printable, nul, printable}, nil, utf16Layer),
@@ -80,11 +88,21 @@ const (
 
 // A gramIndex finds any number of anchors with one hashed look-up a byte.
 type gramIndex struct {
-	present [1 << 10]uint64
+	present [1 << 12]uint64
 	anchors map[uint32][]anchor
 }
 
-func hashGram(gram uint32) uint32 { return gram * 0x9e3779b1 >> 16 }
+// gramAt pads the end of a text with zeros.
+func gramAt(text []byte, at int) uint32 {
+	if len(text)-at >= gramLen {
+		return binary.LittleEndian.Uint32(text[at:])
+	}
+	var padded [gramLen]byte
+	copy(padded[:], text[at:])
+	return binary.LittleEndian.Uint32(padded[:])
+}
+
+func hashGram(gram uint32) uint32 { return gram * 0x9e3779b1 >> 14 }
 
 // add reports whether the anchor was narrow enough to be listed.
 func (g *gramIndex) add(a anchor) bool {

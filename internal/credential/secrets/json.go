@@ -174,7 +174,7 @@ func (c *jsonCursor) fitInner(text []byte, m Match) []Match {
 	in := m
 	in.Start, in.End = c.inner.offset(m.Start-start), c.inner.offset(m.End-start)
 	pieces := c.inner.cursor.fit(c.inner.text, []Match{in})
-	if m.isCustom() && len(pieces) > 1 {
+	if m.FromPolicy() && len(pieces) > 1 {
 		// A pattern such as key=\S+ runs past the closing quote, so keep only the pieces that match alone.
 		// If none does, the pattern needs the quotes, and every piece is redacted.
 		overrun := func(piece Match) bool { return len(m.rule.find(c.inner.text[piece.Start:piece.End])) == 0 }

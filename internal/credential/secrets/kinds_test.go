@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -19,12 +18,10 @@ const (
 	emailPattern = `\b[A-Za-z0-9._%+-]+@[A-Za-z0-9.-]+\.[A-Za-z]{2,}\b`
 )
 
+var allPersonalData = []string{"card_number", "us_ssn", "email", "iban"}
+
 func withPatterns(patterns ...string) *secrets.Scanner {
-	var compiled []*regexp.Regexp
-	for _, p := range patterns {
-		compiled = append(compiled, regexp.MustCompile(p))
-	}
-	return secrets.Default().WithPatterns(compiled)
+	return secrets.Default().With(secrets.Additions{Patterns: patterns})
 }
 
 func redact(s *secrets.Scanner, text string, format secrets.Format) string {
@@ -55,7 +52,7 @@ func TestEveryKindIsRedacted(t *testing.T) {
 
 func TestEveryKindHasASampleAndANearMiss(t *testing.T) {
 	s := secrets.Default()
-	covered := []string{secrets.KindCustom, secrets.KindEnvironment, secrets.KindInjected}
+	covered := []string{secrets.KindCustom, secrets.KindEnvironment, secrets.KindInjected, secrets.KindNamed, "CardNumber", "UsSsn", "EmailAddress", "Iban"}
 	for _, sample := range secretstest.All(0) {
 		covered = append(covered, sample.Kind)
 		// Too short for a token, a header alone for a private key, and a variable for a password.
@@ -70,7 +67,7 @@ func TestEveryKindHasASampleAndANearMiss(t *testing.T) {
 		}
 	}
 	slices.Sort(covered)
-	if covered = slices.Compact(covered); !slices.Equal(covered, s.Kinds()) || len(covered) < 100 {
+	if covered = slices.Compact(covered); !slices.Equal(covered, s.Kinds()) || len(covered) < 208 {
 		t.Errorf("kinds with samples: %v\nkinds: %v", covered, s.Kinds())
 	}
 }
@@ -94,7 +91,7 @@ func TestEveryKindGoesOnlyHome(t *testing.T) {
 			continue
 		}
 		elsewhere := 1
-		if sample.Home == "api.deepseek.com" { // a gateway's key has this shape too
+		if slices.Contains([]string{"api.deepseek.com", "api.elevenlabs.io", "api.cursor.com", "api.mailgun.net"}, sample.Home) { // others issue these shapes too
 			elsewhere = 0
 		}
 		for to, want := range map[secrets.Destination]int{

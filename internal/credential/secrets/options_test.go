@@ -1,6 +1,7 @@
 package secrets_test
 
 import (
+	"encoding/base64"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -44,7 +45,7 @@ func TestPatternsMatchAsRegexpDoes(t *testing.T) {
 	random, letters := rand.New(rand.NewPCG(1, 1)), []rune("aaabb11- \néÉA")
 	for range 600 {
 		re := regexp.MustCompile(randomPattern(random, 1+random.IntN(4)))
-		s := secrets.Default().WithPatterns([]*regexp.Regexp{re})
+		s := withPatterns(re.String())
 		for range 10 {
 			text := make([]rune, random.IntN(150))
 			for i := range text {
@@ -61,7 +62,7 @@ func FuzzPatternsMatchAsRegexpDoes(f *testing.F) {
 	encoded := regexp.MustCompile(`[\\%\x00ſK\x{fffd}]|[\w+/-]{20}|://`)
 	f.Fuzz(func(t *testing.T, pattern, text string) {
 		if re, err := regexp.Compile(pattern); err == nil && !encoded.MatchString(text) {
-			checkAgainstRegexp(t, secrets.Default().WithPatterns([]*regexp.Regexp{re}), re, text)
+			checkAgainstRegexp(t, withPatterns(re.String()), re, text)
 		}
 	})
 }
@@ -140,13 +141,21 @@ keywords = ["acm_", "AcmeCloud"]
 	for text, found := range map[string]bool{
 		"0032want " + hash + "\n":   false,
 		`{"commit":"` + hash + `"}`: false,
-		"acm_" + hash:               true,
+		"acmecloud\n" + base64.StdEncoding.EncodeToString([]byte("id "+hash)): true,
+		"acm_" + hash: true,
 		"# ACMECLOUD\n" + strings.Repeat("other text\n", 500) + "token " + hash: true,
 		`{"service":"acmecloud","token":"` + hash + `"}`:                        true,
 	} {
-		if got := s.Redact(text); strings.Contains(got, hash) == found {
+		if got := s.Redact(text); (got != text) != found {
 			t.Errorf("%.60q: found is %v", text, !found)
 		}
+	}
+}
+
+func TestARuleFileMayBeInUTF16(t *testing.T) {
+	wide := "\xff\xfe" + strings.Join(strings.Split("[[rules]]\rid = 'acme'\rregex = 'acm_[0-9]{8}'\r", ""), "\x00") + "\x00"
+	if s, err := secrets.New(secrets.Options{RuleFiles: ruleFile(t, wide)}); err != nil || s.Redact("acm_12345678") != secrets.Label("acme") {
+		t.Error(err)
 	}
 }
 

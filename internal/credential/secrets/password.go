@@ -12,7 +12,7 @@ import (
 var (
 	// stockPassword is up to three words that stand for a password, and a few digits.
 	stockPassword = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`^(?i:(?:(?:p[a@4]ss(?:w[o0]r?d)?|pwd?|s[e3]cret|token|my|your|the|some|top|very|db|` +
+		return regexp.MustCompile(`^(?i:(?:(?:p[a@4]ss(?:w[o0]r?d)?|pwd?|s[e3]cr[e3]t|token|my|your|the|some|top|very|db|` +
 			`test(?:ing)?|dev|local|demo|dummy|fake|sample|example|default|admin|root|guest|user|change|me|it|redacted|foo|bar|qwerty|` +
 			`opensesame|personal|access|postgres(?:ql)?|mysql|mariadb|mongo(?:db)?|redis|rabbit(?:mq)?)[-_ ]?){1,3}` +
 			`(?:\d|123|1234|12345|123456)?|123456(?:78)?)$`)

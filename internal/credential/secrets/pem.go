@@ -7,15 +7,18 @@ import (
 )
 
 const (
-	maxPEMLen     = 32 << 10
-	minPEMLine    = 24
-	maxPEMHeaders = 240 // bytes of Proc-Type, Version or Comment lines before the key
-	maxPEMGap     = 32  // bytes between lines: indent, quotes, line numbers, diff marks
+	maxPEMLen  = 32 << 10
+	minPEMLine = 24
+	// These are the bytes that may stand before the first line and between lines, whatever they are:
+	// Proc-Type, Version or Comment lines; indent, quotes, line numbers, diff marks.
+	maxPEMHeaders, maxPEMGap = 240, 32
+	// A file's name or a log's time may stand before each line. Then lines must be whole, and follow one another.
+	maxLinePrefix, minWholeLine, maxHeaderLines = 512, 60, 6
 )
 
 var (
-	pemBegin = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`^-{4,5} ?BEGIN[ +]((?:[A-Z0-9]+[ +]){0,3})PRIVATE[ +]KEY(?:[ +]BLOCK)? ?-{4,5}`)
+	pemMark = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`-{4,5} ?(BEGIN|END)[ +]((?:[A-Z0-9]+[ +]){0,3})PRIVATE[ +]KEY(?:[ +]BLOCK)? ?-{4,5}`)
 	})
 	pemEnd = sync.OnceValue(func() *regexp.Regexp {
 		return regexp.MustCompile(`-{4,5} ?END[ +][A-Z0-9 +]{0,30}KEY(?:[ +]BLOCK)? ?-{4,5}`)
@@ -35,9 +38,10 @@ func pemRules() []*rule {
 		rules = append(rules, byType[t[0]])
 	}
 	finder.alphabet, finder.longest = anyByte, maxPEMLen
-	finder.anchorOn(choice{literalSequence("BEGIN")})
+	finder.anchorOn(choice{literalSequence("PRIVATE")})
 	finder.worthWindow = func(text []byte, at int) bool {
-		return bytes.Contains(text[at:min(at+48, len(text))], []byte("PRIVATE"))
+		before := text[max(at-48, 0):at]
+		return bytes.Contains(before, []byte("BEGIN")) || bytes.Contains(before, []byte("END")) && bytes.Contains(before, []byte("---"))
 	}
 	finder.find = func(text []byte) (hits []hit) {
 		for key, keyType := nextPEM(text, 0); key.hi > 0; key, keyType = nextPEM(text, key.hi) {
@@ -60,59 +64,113 @@ func isServiceAccount(text []byte, key span) bool {
 
 // nextPEM returns the first private key from at on, and the word that names its type.
 func nextPEM(text []byte, at int) (key span, keyType string) {
-	for {
-		i := bytes.Index(text[at:], []byte("BEGIN"))
+	for floor := at; ; {
+		i := bytes.Index(text[at:], []byte("PRIVATE"))
 		if i < 0 {
 			return span{}, ""
 		}
-		start := max(at+i-len("-----"), at)
-		at += i + len("BEGIN")
-		header := text[start:min(at+64, len(text))]
-		if !bytes.Contains(header, []byte("PRIVATE")) {
+		from := max(at+i-48, at)
+		at += i + len("PRIVATE")
+		groups := pemMark().FindSubmatchIndex(text[from:min(at+24, len(text))])
+		if groups == nil {
 			continue
 		}
-		if groups := pemBegin().FindSubmatch(header); groups != nil {
-			if end := pemBodyEnd(text, start+len(groups[0])); end > 0 {
-				return span{start, end}, string(bytes.TrimRight(groups[1], " +"))
-			}
+		key, keyType = span{from + groups[0], from + groups[1]}, string(bytes.TrimRight(text[from+groups[4]:from+groups[5]], " +"))
+		if text[from+groups[2]] == 'B' {
+			key.hi = pemBodyEnd(text, key.hi)
+		} else if key.lo = pemBodyStart(text[floor:], key.lo-floor) + floor; key.lo < floor {
+			key.hi = 0
+		}
+		if key.hi > 0 {
+			return key, keyType
 		}
 	}
 }
 
+// lineBreaks counts escaped ones too.
+func lineBreaks(text []byte) int {
+	return bytes.Count(text, []byte("\n")) + bytes.Count(text, []byte(`\n`))
+}
+
+func isWholeLine(chars []byte) bool {
+	return len(chars) >= minWholeLine && 6*uppers.count(chars) >= len(chars)
+}
+
 // pemBodyEnd follows lines of base64 to the END line, or as far as they go in a key that
 // was cut short. It returns 0 where a header is only mentioned.
-func pemBodyEnd(text []byte, at int) (end int) {
-	start := at
-	for limit := at + maxPEMHeaders; at < min(limit, len(text)); at++ {
-		if bytes.HasPrefix(text[at:], []byte("----")) {
-			break
-		}
+func pemBodyEnd(text []byte, start int) (end int) {
+	from, near, lines := start, maxPEMHeaders, maxHeaderLines
+	for at := start; at < min(from+lines*maxLinePrefix, len(text)) && !bytes.HasPrefix(text[at:], []byte("----")); at++ {
 		line := base64Bytes.widen(text, span{at, at}, maxPEMLen).hi
-		if chars := text[at:line]; len(chars) >= minPEMLine && uppers.count(chars) > 0 {
-			end, limit = line, line+maxPEMGap
-			if hexDigits.count(chars) == len(chars) {
-				limit = line + maxPEMHeaders // the IV in DEK-Info
+		chars := text[at:line]
+		if len(chars) >= minPEMLine && uppers.count(chars) > 0 &&
+			(at < from+near || isWholeLine(chars) && lineBreaks(text[from:at+1]) <= lines) {
+			if end, from = line, line; hexDigits.count(chars) < len(chars) { // the IV in DEK-Info is still a header
+				near, lines = maxPEMGap, 1
 			}
 		}
 		at = max(at, line-1)
 	}
-	from := max(end, start)
-	rest := text[from:min(from+2*maxPEMGap+minPEMLine+64, len(text))]
-	var footer []int
-	if bytes.Contains(rest, []byte("END")) {
-		footer = pemEnd().FindIndex(rest)
+	if footer := footerEnd(text[from:], end > 0); footer > 0 {
+		return from + footer
 	}
-	if footer != nil && !bytes.Contains(rest[:footer[0]], []byte("BEGIN")) && (end > 0 || isShortKey(rest[:footer[0]])) {
-		return from + footer[1]
-	}
-	if end > 0 { // the last line of a key may be short
-		if next := end + lineBreak(text, end); next > end {
-			if last := base64Bytes.widen(text, span{next, next}, minPEMLine).hi; last > next && text[last-1] == '=' {
-				return last
-			}
-		}
+	if end > 0 {
+		end += shortLastLine(text[end:])
 	}
 	return end
+}
+
+// footerEnd returns the end of an END line that follows a short last line and a checksum, at most.
+func footerEnd(rest []byte, afterBody bool) int {
+	const lines = 3
+	rest = rest[:min(lines*maxLinePrefix, len(rest))]
+	if !bytes.Contains(rest, []byte("END")) {
+		return 0
+	}
+	footer := pemEnd().FindIndex(rest)
+	if footer == nil {
+		return 0
+	}
+	between := rest[:footer[0]]
+	isNear := len(between) < 2*maxPEMGap+minPEMLine+32 || lineBreaks(between) <= lines
+	if isNear && !bytes.Contains(between, []byte("BEGIN")) && (afterBody || isShortKey(between)) {
+		return footer[1]
+	}
+	return 0
+}
+
+var paddedLine = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^(?:\r?\n|\\+r\\+n|\\+n|[:-]\d+[:-])(?:[^\n]{0,512}?[^A-Za-z0-9+/\n])??[A-Za-z0-9+/]{2,}={1,2}(?:[\s"\\]|$)`)
+})
+
+// shortLastLine returns the length of the next line, if that ends a key whose END line was cut off.
+func shortLastLine(rest []byte) int {
+	line := paddedLine().Find(rest[:min(2*maxLinePrefix, len(rest))])
+	return bytes.LastIndexByte(line, '=') + 1
+}
+
+// pemBodyStart follows lines of base64 back from an END line, in a key whose start was cut off. It returns -1 if there are none.
+func pemBodyStart(text []byte, footer int) int {
+	start, from, lines := -1, footer, 3
+	for at := footer; at > max(from-lines*maxLinePrefix, 0); at-- {
+		line := base64Bytes.widen(text[:at], span{at, at}, maxPEMLen).lo
+		if line > 0 && line < at && text[line-1] == '\\' {
+			line++ // the letter of an escape
+		}
+		chars, gap := text[line:at], text[at:from]
+		if len(chars) >= minPEMLine/2 && 6*uppers.count(chars) >= len(chars) && endsLine(gap) && lineBreaks(gap) <= lines &&
+			(len(chars) >= minWholeLine || isRandom(chars) && !looksMadeUp(string(chars))) {
+			start, from, lines = line, line, 1
+		}
+		at = min(at, line+1)
+	}
+	return start
+}
+
+// endsLine reports whether a line break comes before any word.
+func endsLine(rest []byte) bool {
+	rest = bytes.TrimLeft(rest, "\r \"',+")
+	return lineBreak(rest, 0) > 0
 }
 
 func isShortKey(body []byte) bool {

@@ -56,7 +56,7 @@ func (s *Scanner) scanField(text []byte, depth int) []Match {
 	if bytes.IndexByte(text, '+') < 0 {
 		return matches
 	}
-	return resolve(append(matches, slices.DeleteFunc(s.scanUnpercented(text, false, depth), Match.isCustom)...))
+	return resolve(append(matches, slices.DeleteFunc(s.scanUnpercented(text, false, depth), Match.FromPolicy)...))
 }
 
 func (s *Scanner) scanUnpercented(text []byte, plusIsSpace bool, depth int) []Match {

@@ -103,7 +103,7 @@ func inSignedURL(text []byte, m Match) bool {
 		return false
 	}
 	name := string(text[parameterNameBytes.widen(text, span{equals, equals}, nameReach).lo:equals])
-	if name = strings.TrimPrefix(name, "u0026"); !IsSignatureParameter(name) && (name != "token" || m.Kind != kindJWT) {
+	if name = strings.TrimPrefix(name, "u0026"); !IsSignatureParameter(name) && !m.Named() && (name != "token" || m.Kind != kindJWT) {
 		return false
 	}
 	around := escapedURLBytes.widen(text, span{m.Start, m.End}, urlReach)
@@ -112,5 +112,5 @@ func inSignedURL(text []byte, m Match) bool {
 		bytes.Contains(before, []byte("//private-user-images.githubusercontent.com/"))) {
 		return true // Supabase and GitHub sign with the token itself
 	}
-	return name != "token" && signatureParameter().Match(text[around.lo:around.hi])
+	return (name != "token" || m.Named()) && signatureParameter().Match(text[around.lo:around.hi])
 }

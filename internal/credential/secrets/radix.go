@@ -177,7 +177,7 @@ func (p *pass) scanReading(run *encodedRun, r reading) {
 	media := IsMedia(r.decode(run.text[:min(len(run.text), 32)]))
 	binary := media || notText(data) > maxStrayBytes
 	if media {
-		matches = slices.DeleteFunc(matches, Match.isCustom)
+		matches = slices.DeleteFunc(matches, Match.FromPolicy)
 	}
 	if len(matches) == 0 {
 		return

@@ -18,6 +18,7 @@ const (
 	fromKnown
 	fromFile
 	fromPolicy
+	fromName
 )
 
 type rule struct {
@@ -40,8 +41,10 @@ type rule struct {
 	homes  egress.Allowlist
 	roams  bool // anyone may run its service, so it has no fixed home
 	inPath bool // its service takes it in the URL's path
-	// gateways says that anyone's LLM gateway may issue keys of this shape.
+	// gateways says that anyone's gateway or service may issue keys of this shape.
 	gateways bool
+	// handedOn says that its vendor's services take it anywhere in a request, to act for the sender.
+	handedOn bool
 	// variables are those of the environment that hold a known secret.
 	variables []string
 }

@@ -3,11 +3,13 @@ package secrets
 import (
 	"math/bits"
 	"slices"
+
+	"aa-proxy/internal/credential/named"
 )
 
 const (
 	maxDepth = 4  // encodings inside one another
-	lookBack = 48 // bytes before a run in which its prefix or its name may stand
+	lookBack = 64 // bytes before a run in which its prefix or its name may stand
 )
 
 // A pass is one scan of one text. Decoding a stretch of it starts another pass.
@@ -20,12 +22,11 @@ type pass struct {
 	windows    []window
 	regions    [utf16Layer + 1]span // for each layer, the stretch that waits to be decoded
 	runEnd     int
+	lookedUp   int
 	encodedEnd int
 	matches    []Match
-
-	// These are made only once a rule with keywords has matched.
-	lower   []byte
-	applies map[*rule]bool
+	names      *named.Finder
+	own        keywordText
 }
 
 // A window is where a rule will run. Windows that touch are joined, which keeps a scan linear.
@@ -39,8 +40,10 @@ func (s *Scanner) scan(text []byte, json bool, depth int) []Match {
 	if depth > maxDepth {
 		return nil
 	}
-	p := pass{Scanner: s, text: text, json: json, depth: depth}
-	p.sweep()
+	p := pass{Scanner: s, text: text, json: json, depth: depth, own: keywordText{text: text}}
+	if p.sweep(); p.names != nil {
+		p.keepNamed()
+	}
 	if s.words != nil {
 		p.lookUp(s.words, span{0, len(text)})
 	}
@@ -53,15 +56,40 @@ func (s *Scanner) scan(text []byte, json bool, depth int) []Match {
 	if len(p.matches) == 0 {
 		return nil
 	}
-	p.matches = slices.DeleteFunc(p.matches, func(m Match) bool { return isPublic(text, m) })
-	return slices.DeleteFunc(dropChance(text, resolve(p.matches)), func(m Match) bool { return s.waived[m.Fingerprint] })
+	return p.settle()
+}
+
+// settle leaves one match for each secret.
+func (p *pass) settle() []Match {
+	var byName, public []Match
+	formats := p.matches[:0]
+	for _, m := range p.matches {
+		// Half of a \u escape would break the JSON that holds it.
+		if over, ok := escapeOver(p.text, m.Start); ok && over.hi-over.lo == maxEscapeLen && !m.Encoded {
+			m.Start = min(over.hi, m.End)
+		}
+		switch {
+		case m.Start == m.End:
+		case isPublic(p.text, m):
+			public = append(public, m)
+		case m.Named() && !m.Encoded:
+			byName = append(byName, m)
+		default:
+			formats = append(formats, m)
+		}
+	}
+	matches := dropChance(p.text, resolve(formats))
+	if len(byName) > 0 { // what a format shows to be public is so under any name
+		matches = addNamed(matches, apartFrom(resolve(public), byName))
+	}
+	return slices.DeleteFunc(matches, func(m Match) bool { return p.waived[m.Fingerprint] })
 }
 
 func (p *pass) sweep() {
-	var buffer [32]masks
+	var buffer [maxBlocks]masks
 	var runs runFinder
 	for at := 0; at < len(p.text); {
-		for _, m := range p.filter.describe(p.text[at:], buffer[:]) {
+		for _, m := range p.filter.describe(p.text[at:], &buffer) {
 			if ends := runs.next(m.token); ends|m.anchor != 0 {
 				p.visitBlock(at, ends, m.anchor)
 			}
@@ -73,8 +101,12 @@ func (p *pass) sweep() {
 func (p *pass) visitBlock(base int, runEnds, anchors uint64) {
 	for ; anchors != 0; anchors &= anchors - 1 {
 		at := base + bits.TrailingZeros64(anchors)
-		for set := p.filter.bucketsAt(p.text, at); set != 0; set &= set - 1 {
-			p.try(p.filter.anchors[bits.TrailingZeros8(set)], at)
+		gram := gramAt(p.text, at)
+		if gram == asciiEscape && p.json && p.isHarmlessEscape(at) {
+			continue
+		}
+		for set := p.filter.bucketsAt(gram); set != 0; set &= set - 1 {
+			p.try(p.filter.anchors[bits.TrailingZeros32(set)], at)
 		}
 	}
 	for {
@@ -97,12 +129,41 @@ func tokenEnd(text []byte, at int) int {
 }
 
 func (p *pass) visitRun(run span) {
-	from := max(run.lo-lookBack, p.runEnd-gramLen, 0)
-	p.lookUp(builtin().nearRuns, span{from, min(run.hi+gramLen, len(p.text))})
 	p.runEnd = run.hi
+	if mayBeBare(p.text, run) {
+		for _, r := range builtin().bare {
+			p.open(r, run.hi-minRun)
+		}
+	}
+	if chars := p.text[run.lo:run.hi]; isIdentifier(chars) {
+		if end, _ := nextText(chars, 0, 0); end < 0 {
+			return
+		}
+	} else {
+		from := max(run.lo-lookBack, p.lookedUp-gramLen, 0)
+		p.lookUp(builtin().nearRuns, span{from, min(run.hi+gramLen, len(p.text))})
+		if p.lookedUp = run.hi; p.findsNamed {
+			p.finder().VisitRun(run.lo, run.hi)
+		}
+	}
 	if run.lo >= p.encodedEnd {
 		p.decodeRun(run)
 	}
+}
+
+// isIdentifier is true of most runs in source code, and of no format's only run: that is longer, or has a digit, a mark or only capitals.
+func isIdentifier(run []byte) bool {
+	const shortestInLetters = 30
+	if len(run) >= shortestInLetters {
+		return false
+	}
+	var seen byte
+	for _, b := range run {
+		if seen |= b; (b|0x20)-'a' >= 26 {
+			return false
+		}
+	}
+	return seen&0x20 != 0
 }
 
 func (p *pass) lookUp(index *gramIndex, in span) {
@@ -112,12 +173,14 @@ func (p *pass) lookUp(index *gramIndex, in span) {
 	}
 }
 
-func (p *pass) try(anchors []anchor, gramAt int) {
+func (p *pass) try(anchors []anchor, gramStart int) {
 	for i := range anchors {
 		a := &anchors[i]
-		at := gramAt - a.offset
+		at := gramStart - a.offset
 		switch {
 		case !a.sequence.matchesAt(p.text, at):
+		case a.cue != nil:
+			p.finder().Visit(a.cue, at)
 		case a.rule == nil:
 			p.suspect(a.layer, at)
 		case p.json && insideEscape(p.text, at):

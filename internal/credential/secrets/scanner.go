@@ -53,6 +53,12 @@ type Scanner struct {
 	words  *gramIndex // extra rules, when they are too many for the filter
 	hidden byteSet    // bytes that would hide an anchor if they were escaped
 	atHome *homeCache
+
+	hasKeywords bool
+	whole       *keywordText // set for one scan, if hasKeywords is
+
+	wantsNamed, findsNamed bool
+	forModel               func() *Scanner
 }
 
 // New builds a scanner.
@@ -81,29 +87,39 @@ func New(o Options) (*Scanner, error) {
 // Default returns the scanner with only the built-in rules.
 var Default = sync.OnceValue(func() *Scanner { return new(Scanner).with(nil) })
 
-// MustCompile prepares a policy's patterns for WithPatterns. A policy with a bad one does not load.
-func MustCompile(patterns []string) (compiled []*regexp.Regexp) {
-	for _, pattern := range patterns {
-		compiled = append(compiled, regexp.MustCompile(pattern))
-	}
-	return compiled
+// Additions are what a policy asks for besides the built-in formats.
+type Additions struct {
+	Patterns     []string // found as KindCustom. A policy with a bad one does not load.
+	PersonalData []string // the names in data.detect
+	Named        bool     // makes ForModel find the secrets that are known only by their name
 }
 
-// WithPatterns returns a scanner that also finds a policy's patterns, as KindCustom.
-// It shares the built-in tables, but is worth keeping for as long as the policy lasts.
-func (s *Scanner) WithPatterns(patterns []*regexp.Regexp) *Scanner {
-	rules := make([]*rule, len(patterns))
-	for i, pattern := range patterns {
-		rules[i] = newRule(KindCustom, fromPolicy, pattern.String())
-		rules[i].roams = true
-		rules[i].find = func(text []byte) (hits []hit) {
-			for _, at := range pattern.FindAllIndex(text, -1) {
-				hits = append(hits, hit{whole: span{at[0], at[1]}, secret: span{at[0], at[1]}})
-			}
-			return hits
+// With returns a scanner that shares the built-in tables, but is worth keeping for as long as the policy lasts.
+func (s *Scanner) With(a Additions) *Scanner {
+	var rules []*rule
+	for _, pattern := range a.Patterns {
+		rules = append(rules, patternRule(regexp.MustCompile(pattern)))
+	}
+	for _, d := range detectors {
+		if slices.Contains(a.PersonalData, d.name) {
+			rules = append(rules, d.compile())
 		}
 	}
-	return s.with(rules)
+	next := *s
+	next.wantsNamed = a.Named
+	return next.with(rules)
+}
+
+func patternRule(pattern *regexp.Regexp) *rule {
+	r := newRule(KindCustom, fromPolicy, pattern.String())
+	r.roams = true
+	r.find = func(text []byte) (hits []hit) {
+		for _, at := range pattern.FindAllIndex(text, -1) {
+			hits = append(hits, hit{whole: span{at[0], at[1]}, secret: span{at[0], at[1]}})
+		}
+		return hits
+	}
+	return r
 }
 
 // WithKnown returns a scanner that also finds the given values. It leaves out any under MinKnownLength.
@@ -121,13 +137,17 @@ func (s *Scanner) with(rules []*rule) *Scanner {
 	next := *s
 	next.extra = slices.Concat(s.extra, rules)
 	next.atHome = newHomeCache()
+	next.forModel = sync.OnceValue(next.deriveForModel)
 	next.index()
 	return &next
 }
 
 // Kinds lists the kinds that the scanner can report, sorted.
 func (s *Scanner) Kinds() []string {
-	kinds := []string{KindCustom, KindEnvironment, KindInjected}
+	kinds := []string{KindCustom, KindEnvironment, KindInjected, KindNamed}
+	for _, d := range detectors {
+		kinds = append(kinds, d.kind)
+	}
 	for _, r := range slices.Concat(builtin().all, s.extra) {
 		kinds = append(kinds, r.kind)
 	}
@@ -155,7 +175,7 @@ func (s *Scanner) ScanString(text string, format Format) []Match {
 func readOnly(text string) []byte { return unsafe.Slice(unsafe.StringData(text), len(text)) }
 
 func (s *Scanner) find(data []byte, format Format) []Match {
-	switch format {
+	switch s = s.within(data); format {
 	case Form:
 		return s.scanForm(data)
 	case Path:

@@ -9,9 +9,6 @@ import (
 	"aa-proxy/internal/wire/jsonwalk"
 )
 
-// KindNamed is a value that is taken for a secret only because of its name.
-const KindNamed = "NamedSecret"
-
 // Redact returns text with the secrets that a scan finds redacted.
 func (s *Scanner) Redact(text string) string {
 	data := readOnly(text)

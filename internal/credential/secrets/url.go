@@ -21,9 +21,10 @@ var urlSchemes = []struct{ kind, schemes string }{
 var (
 	schemeBytes   = alnums.or(setOf("+"))
 	userinfoBytes = alnums.or(nonASCII).or(setOf("%-._~:@!$&*+,;=^#?(){}[]<>|"))
+	slashedBytes  = userinfoBytes.or(setOf("/"))
 	// template is a password that is filled in later, or was taken out already.
 	template = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`^(?:\$[A-Za-z_]+|\$\d|[$#%]?[{(<\[].*|%[a-z]|%\w+%|\d+[?#,;].*|[*xX.]+|[A-Z_]*(?:PASSWORD|TOKEN|SECRET)[A-Z_]*)$|\$\{|\{\{`)
+		return regexp.MustCompile(`^(?:\$[A-Za-z_]+|\$\d|[$#%]?[{(<\[«].*|%[a-z]|%\w+%|\d+[?#,;].*|[*xX.]+|[A-Z_]*(?:PASSWORD|TOKEN|SECRET)[A-Z_]*)$|\$\{|\{\{`)
 	})
 	// sampleWord is what manuals and tests put in an example of a web address.
 	sampleWord = sync.OnceValue(func() *regexp.Regexp {
@@ -62,11 +63,14 @@ func urlRules() []*rule {
 		}
 	}
 	finder.roams = true
-	finder.alphabet, finder.longest = userinfoBytes.or(setOf("/")), 2*maxUserinfo
+	finder.alphabet, finder.longest = slashedBytes, 2*maxUserinfo
 	finder.anchorOn(choice{literalSequence("://")})
 	finder.worthWindow = func(text []byte, at int) bool {
 		from := at + len("://")
 		end := userinfoBytes.widen(text, span{from, from}, maxUserinfo).hi
+		if bytes.IndexByte(text[from:end], ':') >= 0 && bytes.IndexByte(text[from:end], '@') < 0 {
+			end = slashedBytes.widen(text, span{end, end}, maxUserinfo).hi
+		}
 		return bytes.IndexByte(text[from:end], '@') >= 0 || bytes.HasPrefix(text[end:], []byte(`\u`))
 	}
 	finder.find = func(text []byte) (hits []hit) {
@@ -88,6 +92,10 @@ func urlRules() []*rule {
 func urlPassword(text []byte, colon int, byScheme map[string]*rule) (hit, bool) {
 	from := colon + len("://")
 	authority := text[from:userinfoBytes.widen(text, span{from, from}, maxUserinfo).hi]
+	slashed := !bytes.Contains(authority, []byte("@"))
+	if slashed {
+		authority = throughSlashes(text[from:])
+	}
 	if first := bytes.IndexByte(authority, '@'); first >= 0 {
 		// A password may hold an @, but so may a query or the next item of a list.
 		if stop := bytes.IndexAny(authority[first:], "?,;&<>()[]{}|"); stop >= 0 {
@@ -96,21 +104,45 @@ func urlPassword(text []byte, colon int, byScheme map[string]*rule) (hit, bool) 
 	}
 	at := bytes.LastIndexByte(authority, '@')
 	user, password, ok := bytes.Cut(authority[:max(at, 0)], []byte(":"))
-	if !ok || len(password) == 0 || at == len(authority)-1 || bytes.ContainsAny(user, "?#[") || template().Match(password) {
+	if !ok || len(password) == 0 || at == len(authority)-1 || bytes.ContainsAny(user, "?#[/") || template().Match(password) {
 		return hit{}, false
 	}
 	scheme := text[schemeBytes.widen(text, span{colon, colon}, 32).lo:colon]
-	name, _, _ := strings.Cut(strings.ToLower(string(scheme)), "+")
+	name, _, _ := strings.Cut(strings.ToLower(strings.TrimLeft(string(scheme), "+")), "+") // a diff's mark may come first
 	as := byScheme[name]
 	if as == nil {
 		_, afterColor, _ := strings.Cut(name, "m") // a terminal's color code ends in m
 		as = byScheme[afterColor]
 	}
 	plainUser, plainPassword := string(unpercent(user, false).text), string(unpercent(password, false).text)
-	if name == "" || as == nil && sampleWord().Match(password) || isStockPassword(plainUser, plainPassword) {
+	if name == "" || as == nil && sampleWord().Match(password) || isStockPassword(plainUser, plainPassword) ||
+		slashed && !isSlashedPassword(password, as != nil) {
 		return hit{}, false
 	}
 	facts := urlFacts{host: hostOf(authority[at+1:])}
 	facts.fixture = isFixture(plainUser, plainPassword, facts.host)
 	return hit{span{from, from + at}, span{from + len(user) + 1, from + at}, as, facts}, true
+}
+
+// throughSlashes returns what would be the authority if the slashes before the first @ were in a password.
+func throughSlashes(text []byte) []byte {
+	text = text[:slashedBytes.widen(text, span{}, maxUserinfo).hi]
+	at := bytes.IndexByte(text, '@')
+	if at < 0 || bytes.HasPrefix(text[at:], []byte("@sha256:")) {
+		return nil
+	}
+	return text[:userinfoBytes.widen(text, span{at, at}, maxUserinfo).hi]
+}
+
+var (
+	portAndPath = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^(?:\d*|(?i:\w*port))/|://|^\d+,`) })
+	generated   = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^[A-Za-z0-9+/]{12,}={0,2}$`) })
+)
+
+// isSlashedPassword tells a password with a slash from a port and a path, as in host:8080/@scope.
+func isSlashedPassword(password []byte, ofDatabase bool) bool {
+	if portAndPath().Match(password) {
+		return generated().Match(password) && isRandom(password) && !looksMadeUp(string(password))
+	}
+	return ofDatabase || isRandom(password)
 }

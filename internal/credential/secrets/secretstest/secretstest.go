@@ -60,6 +60,7 @@ var (
 	alphabets = map[byte]string{
 		'a': upper + lower + digits, 'l': lower + digits, 'U': upper + digits, 'd': digits, 't': lower + "234567",
 		'h': digits + "abcdef", 'H': digits + "ABCDEF", 'w': upper + lower + digits + "-_", 'b': upper + lower + digits + "+/",
+		's': upper + lower + digits + "!#%&*()+-=?@^_~.",
 	}
 )
 
@@ -67,16 +68,19 @@ func source(name string, seed int) *rand.ChaCha8 {
 	return rand.NewChaCha8(sha256.Sum256(fmt.Append(nil, name, seed)))
 }
 
+func draw(random *rand.Rand, alphabet byte, n int) string {
+	chars, from := make([]byte, n), alphabets[alphabet]
+	for i := range chars {
+		chars[i] = from[random.IntN(len(from))]
+	}
+	return string(chars)
+}
+
 func (t template) fill(seed int) Sample {
 	random := rand.New(source(t.text, seed))
 	text := slot.ReplaceAllStringFunc(t.text, func(slot string) string {
-		alphabet := alphabets[slot[1]]
 		n, _ := strconv.Atoi(slot[2 : len(slot)-1])
-		chars := make([]byte, n)
-		for i := range chars {
-			chars[i] = alphabet[random.IntN(len(alphabet))]
-		}
-		return string(chars)
+		return draw(random, slot[1], n)
 	})
 	before, rest, marked := strings.Cut(text, "«")
 	if !marked {
@@ -85,6 +89,9 @@ func (t template) fill(seed int) Sample {
 	secret, after, _ := strings.Cut(rest, "»")
 	return Sample{t.kind, before + secret + after, secret, t.home}
 }
+
+// Fill makes up a sample from a template's text, such as "password: «{a20}»".
+func Fill(text string, seed int) Sample { return template{text: text}.fill(seed) }
 
 // Noise returns n bytes that look like compressed or encrypted data.
 func Noise(n, seed int) []byte {
