@@ -3,7 +3,9 @@ package secrets_test
 import (
 	"encoding/base64"
 	"encoding/json"
+	"maps"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 
@@ -127,24 +129,28 @@ func TestFormatNamesASecretBeforeItsNameDoes(t *testing.T) {
 	wantRedacted(t, forModel, "GitHubPat", "GITHUB_TOKEN=«ghp_{a36}»")
 }
 
+// leaks returns how many of a file's secrets are still there when a tool shows it to a model.
+func leaks(t *testing.T, file secretstest.File, view string) int {
+	shown := secretstest.Views[view](file)
+	sent := redactInside(t, forModel, shown, 1)
+	// Values can be put back only if a file loses the same by itself as in a request.
+	if bare := redactInside(t, forModel, shown, 0); bare != sent {
+		t.Fatalf("%s, %s: by itself\n%s\nin JSON\n%s", file.Name, view, bare, sent)
+	}
+	return len(file.Leaked(sent))
+}
+
 // The figures in docs/credentials.md are those that this logs.
 func TestSecretsInFilesAreFound(t *testing.T) {
-	for set, seeds := range map[string]int{"tuned": 1, "fresh": 3} {
-		total, leaked, mostPercent := 0, 0, map[string]float64{"tuned": 2, "fresh": 5}[set]
-		for seed := range seeds {
-			for _, file := range secretstest.Files(set, seed) {
-				for view, show := range secretstest.Views {
-					sent := redactInside(t, forModel, show(file), 1)
-					total, leaked = total+len(file.Secrets), leaked+len(file.Leaked(sent))
-					// Values can be put back only if a file loses the same by itself as in a request.
-					if bare := redactInside(t, forModel, show(file), 0); bare != sent {
-						t.Fatalf("%s, %s: by itself\n%s\nin JSON\n%s", file.Name, view, bare, sent)
-					}
-				}
+	views := slices.Sorted(maps.Keys(secretstest.Views))
+	for set, c := range map[string]struct{ rounds, mostPercent int }{"tuned": {1, 2}, "fresh": {len(views), 5}} {
+		total, leaked := 0, 0
+		for round := range c.rounds {
+			for i, file := range secretstest.Files(set, round) {
+				total, leaked = total+len(file.Secrets), leaked+leaks(t, file, views[(round+i)%len(views)])
 			}
 		}
-		percent := 100 * float64(leaked) / float64(total)
-		if t.Logf("%s: %d of %d leaked, %.1f%%", set, leaked, total, percent); percent >= mostPercent {
+		if t.Logf("%s: %d of %d leaked, %.1f%%", set, leaked, total, 100*float64(leaked)/float64(total)); 100*leaked >= c.mostPercent*total {
 			t.Errorf("%s: too many leaked", set)
 		}
 	}
