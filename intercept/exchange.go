@@ -84,7 +84,7 @@ func (x *exchange) judge(subject steps.Subject, uri string) error {
 		x.describe(result)
 	}
 	if denial, ok := errors.AsType[*steps.Denial](err); ok && denial.Stage == policy.StageCredentials {
-		return x.credentialRefusal(denial.Decision, result.Found, x.modelCall)
+		return x.credentialRefusal(denial.Decision, result.Found)
 	}
 	return err
 }

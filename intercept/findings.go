@@ -91,13 +91,13 @@ func (x *exchange) labelRedacted(header http.Header) {
 }
 
 // credentialRefusal adds to the refusal of stage 6 what was found, and where. The call is nil unless this is an LLM call.
-func (x *exchange) credentialRefusal(decision policy.Decision, found inspect.Result, call *modelCall) *refusal {
+func (x *exchange) credentialRefusal(decision policy.Decision, found inspect.Result) *refusal {
 	first, refused := found.Findings[0], denied(decision)
 	refused.eventType, refused.detail, refused.findings = audit.CredentialBlocked, first.Kind+" in "+first.Location, found.Findings
 	x.event.MoreFingerprints = slices.Sorted(maps.Keys(found.Unlisted))
 	inPrompt := found.ToModel && first.InContent()
-	if inPrompt && call != nil {
-		refused.detail += call.whereIs(first)
+	if inPrompt && x.modelCall != nil {
+		refused.detail += x.modelCall.whereIs(first)
 	}
 	redacts := x.rules.Credentials().Action == policy.RedactOnly
 	if redacts {

@@ -99,7 +99,7 @@ func (q *Request) scanBody() error {
 		return err
 	}
 	q.Result, q.bodyHasSecret, q.KeyInBody = head, false, false
-	if q.ToModel = isPrompt; !isPrompt {
+	if q.ToModel = isPrompt; !isPrompt { // set again, since it is part of the Result
 		q.bodyScanner = q.scanner
 	}
 	return q.walkBody(nil, q.decoded)

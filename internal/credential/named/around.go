@@ -49,9 +49,7 @@ func (f *Finder) sweep(at, limit int) int {
 		for at < len(f.text) && isWordByte(f.text[at]) {
 			at++
 		}
-		if start > 0 && f.text[start-1] == '\\' {
-			start += f.at(start-1).peek().size - 1
-		}
+		start = f.pastEscape(start)
 		if size := at - start; size >= shortestCompany && size < shortestWrapped && f.text[start] != '-' {
 			f.offerCompany(start, at)
 		}
@@ -76,14 +74,13 @@ func (f *Finder) offerCompany(start, end int) {
 	if !isOneOf(f.at(start).previous(), " \t\"'=:>,") || !isDrawnAtRandom(run) || !f.hasCompany(start) {
 		return
 	}
-	v := f.at(start).readValue("&)]},;")
+	v, ok := f.runAsValue(start, end)
 	looks := lookOf(v.text)
-	if len(strings.TrimRight(v.text, "=")) != len(run) || objectID.MatchString(v.text) || looks.changes*3 < looks.size || looks.symbols > 4 ||
+	if !ok || looks.changes*3 < looks.size || looks.symbols > 4 ||
 		strings.Count(v.text, "-")+strings.Count(v.text, "_") > 1+len(run)/longEnough {
 		return
 	}
-	before := f.textBefore(start)
-	line := before[strings.LastIndexByte(before, '\n')+1:]
+	line := lastLine(f.textBefore(start))
 	if line = line[marginOf(line):]; line != "" && !ownNameOf(line).isOpen() && !hasWord(line, publicWords) {
 		f.offer(chosen, v)
 	}

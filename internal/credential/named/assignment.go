@@ -2,9 +2,10 @@ package named
 
 import (
 	"bytes"
-	"regexp"
 	"slices"
 	"strings"
+
+	"aa-proxy/internal/base/lazy"
 )
 
 // atName is for a cue inside a name.
@@ -21,9 +22,7 @@ func (f *Finder) atName(at int) {
 	for start > 0 && isNameByte(f.text[start-1]) && end-start <= maxName {
 		start--
 	}
-	if start > 0 && f.text[start-1] == '\\' { // the letter of an escape is no part of it
-		start = min(start-1+(cursor{f.text, start - 1}).peek().size, at)
-	}
+	start = min(f.pastEscape(start), at)
 	before, after := f.at(start), f.at(end)
 	if end-start > maxName || isOneOf(after.peek().byte, ",\r\n") && !before.mayFollowName() && before.column() == 0 &&
 		!before.isPiped() && !isOneOf(before.previous(), "{:$") {
@@ -32,7 +31,7 @@ func (f *Finder) atName(at int) {
 	switch n := readName(string(f.text[start:end])); {
 	case n.promise == nothing:
 	case n.last == "cookie" && f.readCookies(after):
-	case n.text == "Secret" && kindIs.MatchString(before.before(24)):
+	case n.text == "Secret" && kindIs().MatchString(before.before(24)):
 		f.readManifest(start)
 	case n.text == "htpasswd" || n.text == "mosquitto_passwd" || n.text == "change_password":
 		f.atLastArgument(start)
@@ -152,7 +151,7 @@ func (f *Finder) readAfterBlank(n name, opener byte, c cursor) {
 		line, _ := rest.line()
 		if last := strings.LastIndexByte(line, ' ') + 1; last < maxWords && isRandom(line[last:]) &&
 			(isDigit(line[0]) || strings.HasSuffix(line[:last], " is ")) {
-			f.offerNext(n, c.moveTo(last), loose, "")
+			f.offerNext(n, c.plus(last), loose, "")
 		}
 	}
 }
@@ -177,7 +176,7 @@ func (f *Finder) readElement(n name, c cursor) {
 		c.takeText("<![cdata[")
 		v := c.readLiteral("<\n")
 		if text, ok := strings.CutSuffix(v.text, "]]>"); ok {
-			v.text, v.end = text, c.moveTo(len(text)).at
+			v.text, v.end = text, c.plus(len(text)).at
 		}
 		if closing := f.at(v.end); closing.takeText("</") || closing.takeText("]]>") {
 			f.offer(n, v)
@@ -204,28 +203,30 @@ func (f *Finder) offerNext(n name, c cursor, how form, separators string) bool {
 	if inner := f.at(v.start); slices.ContainsFunc(schemes, inner.takeText) {
 		v, how, n.promise = inner.readValue(",;"), tight, max(n.promise, token)
 	}
-	if user, rest, ok := strings.Cut(v.text, ":"); ok && n.takesUserFirst() && identifier.MatchString(user) && !strings.ContainsAny(rest, "/:") {
-		v, n = value{start: f.at(v.start).moveTo(len(user) + 1).at, end: v.end, text: rest, quoted: true}, chosen
+	if user, rest, ok := strings.Cut(v.text, ":"); ok && n.takesUserFirst() && identifier().MatchString(user) && !strings.ContainsAny(rest, "/:") {
+		v, n = value{start: f.at(v.start).plus(len(user) + 1).at, end: v.end, text: rest, quoted: true}, chosen
 	}
 	v.form = how
 	return f.offer(n, v) || how != loose && !v.quoted && f.offerLiterals(n, c)
 }
 
 // gutter is a line's number, its file's name or a diff mark.
-var gutter = regexp.MustCompile(`^(?:\d{4}-\S+ |\S+?[:-]\d+[:-]|\s*L?\d+(?:[\t:|-]|\x{FFFD}|→))?[+-]?`)
+var gutter = lazy.Regexp(`^(?:\d{4}-\S+ |\S+?[:-]\d+[:-]|\s*L?\d+(?:[\t:|-]|\x{FFFD}|→))?[+-]?`)
 
 // marginOf returns the width of a line's gutter and indent.
 func marginOf(line string) int {
 	return len(line) - len(strings.TrimLeft(line[gutterOf(line):], "- \t"))
 }
 
-func gutterOf(line string) int { return len(gutter.FindString(line)) }
+func lastLine(text string) string { return text[strings.LastIndexByte(text, '\n')+1:] }
+
+func gutterOf(line string) int { return len(gutter().FindString(line)) }
 
 // offerBelow offers a value that has the next line to itself.
 func (f *Finder) offerBelow(n name, c cursor) bool {
 	ahead := c
 	line, _ := ahead.line()
-	c = c.moveTo(marginOf(line))
+	c = c.plus(marginOf(line))
 	v := c.readValue("")
 	v.form = loose
 	return (v.quoted || v.endsLine) && !strings.ContainsAny(v.text, ":(") && isRandom(v.text) && f.offer(n, v)

@@ -1,8 +1,9 @@
 package named
 
 import (
-	"regexp"
 	"strings"
+
+	"aa-proxy/internal/base/lazy"
 )
 
 // This file finds the string literals that code gives to a secret's name through a call, a list or a fallback.
@@ -37,7 +38,7 @@ func (c cursor) literals(goesOn bool) (all []value) {
 			if !v.quoted {
 				return all
 			}
-			all, c = append(all, v), cursor{c.text, v.end}.moveTo(1)
+			all, c = append(all, v), cursor{c.text, v.end}.plus(1)
 		}
 		opensBlock := next.byte == '{' && depth == 1
 		endsLine := next.byte == '\n' && (depth == 0 || !goesOn)
@@ -65,7 +66,7 @@ func (f *Finder) offerLiterals(n name, c cursor) (found bool) {
 // offerSecondLiteral is for a call with no brackets, as in basic_auth "user", "password".
 func (f *Finder) offerSecondLiteral(c cursor) bool {
 	user := c.readValue("")
-	if c = f.at(user.end).moveTo(1); !user.quoted || !c.takeText(", ") {
+	if c = f.at(user.end).plus(1); !user.quoted || !c.takeText(", ") {
 		return false
 	}
 	v := c.readValue("")
@@ -86,12 +87,12 @@ func (f *Finder) readSecondArgument(n name, c cursor) {
 	}
 }
 
-var twoArguments = regexp.MustCompile(`^[\w>-]+\((?:\s*(?:"[^"]*"|'[^']*'|[^,()'"]+),){2}\s*`)
+var twoArguments = lazy.Regexp(`^[\w>-]+\((?:\s*(?:"[^"]*"|'[^']*'|[^,()'"]+),){2}\s*`)
 
 // atConnect is for the database calls that take an address, a user and a password.
 func (f *Finder) atConnect(at int) {
-	if lead := twoArguments.FindString(f.at(at).following()); lead != "" {
-		if v := f.at(at).moveTo(len(lead)).readValue(""); v.quoted {
+	if lead := twoArguments().FindString(f.at(at).following()); lead != "" {
+		if v := f.at(at).plus(len(lead)).readValue(""); v.quoted {
 			f.offer(chosen, v)
 		}
 	}

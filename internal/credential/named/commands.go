@@ -2,9 +2,10 @@ package named
 
 import (
 	"bytes"
-	"regexp"
 	"slices"
 	"strings"
+
+	"aa-proxy/internal/base/lazy"
 )
 
 // An option takes a password for some programs, and something else for others.
@@ -41,9 +42,9 @@ var (
 		{" -U ", strings.Fields(`smbclient rpcclient`), "%"},
 	}
 	// continued is a line that starts with an option, or so far holds nothing, and so goes on from the one before.
-	continued = regexp.MustCompile(`^(?:\S+[:-]\d+[:-]|\s*L?\d+[\t:|-])?\+?\s*(?:-|$)`)
+	continued = lazy.Regexp(`^(?:\S+[:-]\d+[:-]|\s*L?\d+[\t:|-])?\+?\s*(?:-|$)`)
 	// pipedIn is the text before an option that reads a password from standard input.
-	pipedIn = regexp.MustCompile(`(?:echo|printf)(?: -n)? +["']?([^\s"']+)["']? *\|[^|]*$`)
+	pipedIn = lazy.Regexp(`(?:echo|printf)(?: -n)? +["']?([^\s"']+)["']? *\|[^|]*$`)
 )
 
 func (c cursor) isPiped() bool {
@@ -53,19 +54,19 @@ func (c cursor) isPiped() bool {
 // readPipedIn offers what echo sends to the command at text[at]. After, if set, ends a user's name.
 func (f *Finder) readPipedIn(at int, after string) {
 	before := f.at(at).before(maxLine)
-	if piped := pipedIn.FindStringSubmatchIndex(before); piped != nil {
+	if piped := pipedIn().FindStringSubmatchIndex(before); piped != nil {
 		user := strings.Index(before[piped[2]:piped[3]], after) + len(after)
-		f.offer(chosen, f.at(max(at-maxLine, 0)).moveTo(piped[2]+user).readLiteral(" '"))
+		f.offer(chosen, f.at(max(at-maxLine, 0)).plus(piped[2]+user).readLiteral(" '"))
 	}
 }
 
-var beforeLastArgument = regexp.MustCompile(`^(?:\w+passwd(?: -\w+)* -\w*b\w*(?: -\w+)*(?: +[^\s|>]+){1,2}|` +
+var beforeLastArgument = lazy.Regexp(`^(?:\w+passwd(?: -\w+)* -\w*b\w*(?: -\w+)*(?: +[^\s|>]+){1,2}|` +
 	`\w+_\w+ +\S+|alias set \S+ http\S+ \S+) +([^\s|>&])`)
 
 // atLastArgument is for the commands that take a user and then a password.
 func (f *Finder) atLastArgument(at int) {
-	if lead := beforeLastArgument.FindStringSubmatchIndex(f.at(at).following()); lead != nil {
-		f.offerNext(chosen, f.at(at).moveTo(lead[2]), loose, "")
+	if lead := beforeLastArgument().FindStringSubmatchIndex(f.at(at).following()); lead != nil {
+		f.offerNext(chosen, f.at(at).plus(lead[2]), loose, "")
 	}
 }
 
@@ -99,7 +100,7 @@ func (f *Finder) atOption(at int) {
 }
 
 func (f *Finder) readOption(o option, c cursor) (value, name) {
-	v := c.moveTo(len(o.flag)).readValue("")
+	v := c.plus(len(o.flag)).readValue("")
 	if v.quoted = true; o.after == "" {
 		return v, chosen
 	}
@@ -108,10 +109,10 @@ func (f *Finder) readOption(o option, c cursor) (value, name) {
 	case !ok:
 		return value{}, chosen
 	case password == "": // some services take a key as the user
-		v.text, v.end = user, start.moveTo(len(user)).at
+		v.text, v.end = user, start.plus(len(user)).at
 		return v, name{promise: opaque}
 	default:
-		v.start, v.text = start.moveTo(len(user)+len(o.after)).at, password
+		v.start, v.text = start.plus(len(user)+len(o.after)).at, password
 		return v, chosen
 	}
 }
@@ -121,7 +122,7 @@ func commandBefore(c cursor) string {
 	text := c.before(maxLine)
 	for end := len(text); ; {
 		lineBreak := strings.LastIndexByte(text[:end], '\n')
-		if lineBreak < 0 || !continued.MatchString(text[lineBreak+1:end]) {
+		if lineBreak < 0 || !continued().MatchString(text[lineBreak+1:end]) {
 			return text[lineBreak+1:]
 		}
 		end = lineBreak

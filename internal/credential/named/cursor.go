@@ -114,12 +114,21 @@ func (c *cursor) line() (text string, more bool) {
 	return string(out), false
 }
 
-// moveTo moves n characters on.
-func (c cursor) moveTo(n int) cursor {
+// plus returns the cursor n characters on.
+func (c cursor) plus(n int) cursor {
 	for range n {
 		c.at += c.peek().size
 	}
 	return c
+}
+
+// following returns the next characters, as many as a few lines have.
+func (c cursor) following() string {
+	var text []byte
+	for next := c.peek(); next.size > 0 && len(text) < maxLine; next = c.peek() {
+		text, c.at = append(text, next.byte), c.at+next.size
+	}
+	return string(text)
 }
 
 // before returns the characters in front of the cursor, as far back as reach bytes.

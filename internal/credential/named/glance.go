@@ -79,7 +79,7 @@ func (c cursor) glanceAtWord() (g glance) {
 	odd := 0
 	for _, b := range c.text[c.at:min(c.at+longEnough, len(c.text))] {
 		if b <= ' ' || b == '\\' {
-			g.isCut = b == '\\' && !isOneOf(c.moveTo(g.size).peek().byte, " \t\r\n")
+			g.isCut = b == '\\' && !isOneOf(c.plus(g.size).peek().byte, " \t\r\n")
 			break
 		}
 		g.size, g.seen, odd = g.size+1, g.seen|classes[b], odd+either(isUpper(b), 1, either(b == '-', 2, 0))

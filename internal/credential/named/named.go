@@ -4,8 +4,7 @@
 //
 // A cue leads to a name. glance.go drops most at once, names.go says what a name promises, and
 // assignment.go and read.go find the value that it is given. values.go, code.go and standins.go tell
-// a secret from the rest. layouts.go, calls.go, commands.go, databases.go, nearby.go and around.go
-// have the places where no name stands next to the value.
+// a secret from the rest. The other files have the places where no name stands next to the value.
 package named
 
 import "strings"
@@ -17,7 +16,7 @@ type Secret struct {
 	Value string
 }
 
-// A Cue is a few bytes near which Find may find a secret. Each string is the bytes that may stand at that place.
+// A Cue is a few bytes near which a Finder may find a secret. Each string is the bytes that may stand at that place.
 type Cue struct {
 	Bytes []string
 	find  func(f *Finder, at int)
@@ -97,6 +96,14 @@ func (f *Finder) Visit(c *Cue, at int) {
 }
 
 func (f *Finder) at(offset int) cursor { return cursor{f.text, offset} }
+
+// pastEscape corrects the start of a word that follows a backslash: the letters of an escape are no part of it.
+func (f *Finder) pastEscape(start int) int {
+	if start > 0 && f.text[start-1] == '\\' {
+		return f.at(start - 1).plus(1).at
+	}
+	return start
+}
 
 func (f *Finder) add(v value) { f.found = append(f.found, Secret{v.start, v.end, v.text}) }
 

@@ -2,9 +2,10 @@ package named
 
 import (
 	"bytes"
-	"regexp"
 	"slices"
 	"strings"
+
+	"aa-proxy/internal/base/lazy"
 )
 
 // This file starts from a value that is plainly random, and asks whether anything near it speaks of a secret.
@@ -20,15 +21,15 @@ const (
 )
 
 var (
-	speaksOfSecret = regexp.MustCompile(`(?i)passw|secret|token\b|key\b|credential|crypt|cipher|sensitive|cookie|session|` +
+	speaksOfSecret = lazy.Regexp(`(?i)passw|secret|token\b|key\b|credential|crypt|cipher|sensitive|cookie|session|` +
 		`create ?user|\b(?:log ?in|auth|hmac|jwt|dns|aes|sign)\b`)
 	// settingName is all of a config file's line but its value.
-	settingName = regexp.MustCompile(`^[A-Za-z][\w.-]{2,}(?:: +| += +|=)["']?$`)
+	settingName = lazy.Regexp(`^[A-Za-z][\w.-]{2,}(?:: +| += +|=)["']?$`)
 	// afterHostAndUser is how mail servers list the accounts of their relays.
-	afterHostAndUser = regexp.MustCompile(`\]:\d+\s+[\w.@-]+:$`)
-	variable         = regexp.MustCompile(`\b[A-Z][A-Z0-9]*_[A-Z0-9_]+=["']?$`)
+	afterHostAndUser = lazy.Regexp(`\]:\d+\s+[\w.@-]+:$`)
+	variable         = lazy.Regexp(`\b[A-Z][A-Z0-9]*_[A-Z0-9_]+=["']?$`)
 	// objectID is how many APIs name what they hold, as in msg_01ABC.
-	objectID    = regexp.MustCompile(`^[a-z]{1,12}[_-]`)
+	objectID    = lazy.Regexp(`^[a-z]{1,12}[_-]`)
 	publicWords = words(`public pub`)
 	// openWords name random values that are no secrets.
 	openWords = words(`public pub publishable anon cursor nonce etag integrity revision commit signature sig state uid uuid guid sid
@@ -40,9 +41,7 @@ func (f *Finder) VisitRun(start, end int) {
 	if end-start > longestRun || !hasDigit(f.text[start:end]) {
 		return
 	}
-	if start > 0 && f.text[start-1] == '\\' {
-		start += f.at(start-1).peek().size - 1
-	}
+	start = f.pastEscape(start)
 	if c := f.at(start); c.previous() == '\n' && c.take("+-") { // a diff's mark
 		start++
 	}
@@ -55,10 +54,15 @@ func (f *Finder) VisitRun(start, end int) {
 	if !isHexKey && !isDrawnAtRandom(run) {
 		return
 	}
-	v := f.at(start).readValue("&)]},;")
-	if len(strings.TrimRight(v.text, "=")) == len(run) && !objectID.MatchString(v.text) && f.isAnnounced(v, isHexKey) {
+	if v, ok := f.runAsValue(start, end); ok && f.isAnnounced(v, isHexKey) {
 		f.offer(chosen, v)
 	}
+}
+
+// runAsValue reads a run with its padding. It reports whether that is a whole value, and no object's id.
+func (f *Finder) runAsValue(start, end int) (value, bool) {
+	v := f.at(start).readValue("&)]},;")
+	return v, len(strings.TrimRight(v.text, "=")) == end-start && !objectID().MatchString(v.text)
 }
 
 func (f *Finder) isAnnounced(v value, isHexKey bool) bool {
@@ -66,14 +70,14 @@ func (f *Finder) isAnnounced(v value, isHexKey bool) bool {
 	above, line := lines[max(len(lines)-1-linesAbove, 0):len(lines)-1], lines[len(lines)-1]
 	switch line = line[marginOf(line):]; {
 	case isHexKey:
-		own := variable.FindString(line)
+		own := variable().FindString(line)
 		return own != "" && pointsToSecret(own, nil)
 	case line == "":
 		return v.endsLine && len(above) > 0 && announcesSecret(above)
 	}
 	// A text may itself be in JSON, and then its first line starts after a key.
 	first := strings.TrimPrefix(line[strings.LastIndex(line, `":"`)+1:], `:"`)
-	if own := settingName.FindString(first[marginOf(first):]); own != "" && len(v.text) >= shortestSetting && len(v.text) <= longestSetting {
+	if own := settingName().FindString(first[marginOf(first):]); own != "" && len(v.text) >= shortestSetting && len(v.text) <= longestSetting {
 		return !ownNameOf(own).isOpen()
 	}
 	return isOneOf(line[len(line)-1], " \"'=:>`(") && pointsToSecret(line, above)
@@ -125,7 +129,7 @@ func announcesSecret(above []string) bool {
 	if len(above) > 1 && marginOf(last) == len(strings.TrimSuffix(last, "\r")) {
 		last = above[len(above)-2]
 	}
-	return strings.HasSuffix(strings.TrimSpace(last), ":") && speaksOfSecret.MatchString(last) && !hasOpenWord(last)
+	return strings.HasSuffix(strings.TrimSpace(last), ":") && speaksOfSecret().MatchString(last) && !hasOpenWord(last)
 }
 
 // An ownName is the word directly before a value.
@@ -156,13 +160,13 @@ func pointsToSecret(line string, above []string) bool {
 		return false
 	case own.isAssigned && (isVariable || strings.HasPrefix(strings.ToLower(own.text), "x-")):
 		return true
-	case strings.HasSuffix(line, "&p=") && strings.Contains(line, "u="), afterHostAndUser.MatchString(line):
+	case strings.HasSuffix(line, "&p=") && strings.Contains(line, "u="), afterHostAndUser().MatchString(line):
 		return true
 	case hasWord(line, publicWords):
 		return false
 	}
 	isArgument := !own.isAssigned && isOneOf(line[len(line)-1], quotes)
-	return speaksOfSecret.MatchString(line) || isArgument && slices.ContainsFunc(above, speaksOfSecret.MatchString)
+	return speaksOfSecret().MatchString(line) || isArgument && slices.ContainsFunc(above, speaksOfSecret().MatchString)
 }
 
 func hasOpenWord(text string) bool { return hasWord(text, openWords) }

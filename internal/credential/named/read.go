@@ -1,8 +1,9 @@
 package named
 
 import (
-	"regexp"
 	"strings"
+
+	"aa-proxy/internal/base/lazy"
 )
 
 // A form is how a value is tied to its name.
@@ -32,14 +33,14 @@ func isJoined(v value) bool {
 }
 
 // nextItem is a closing tag, or the next setting of a connection string.
-var nextItem = regexp.MustCompile(`</|;(?:[A-Z]?[a-z]+)+(?:=|$)|;[A-Z]{3,}=`)
+var nextItem = lazy.Regexp(`</|;(?:[A-Z]?[a-z]+)+(?:=|$)|;[A-Z]{3,}=`)
 
 func (c cursor) readValue(separators string) (v value) {
 	opening := c.peek()
 	switch {
 	case isOneOf(opening.byte, quotes):
-		if c.at += opening.size; c.peek() == opening && c.moveTo(1).peek() == opening { // three quotes
-			c = c.moveTo(2)
+		if c.at += opening.size; c.peek() == opening && c.plus(1).peek() == opening { // three quotes
+			c = c.plus(2)
 		}
 		if v = c.readQuoted(opening); isJoined(v) {
 			return value{start: c.at, end: c.at}
@@ -54,8 +55,8 @@ func (c cursor) readValue(separators string) (v value) {
 		return next.byte <= ' ' || next.byte == '\\' || classes[next.byte] == quoteClass || isOneOf(next.byte, separators)
 	})
 	if strings.ContainsAny(v.text, "<;") {
-		if at := nextItem.FindStringIndex(v.text); at != nil && at[0] > 0 {
-			v.text, v.end = v.text[:at[0]], c.moveTo(at[0]).at
+		if at := nextItem().FindStringIndex(v.text); at != nil && at[0] > 0 {
+			v.text, v.end = v.text[:at[0]], c.plus(at[0]).at
 		}
 	}
 	rest := cursor{c.text, v.end}
@@ -63,7 +64,7 @@ func (c cursor) readValue(separators string) (v value) {
 	// The end of the JSON string that holds a text is the end of its last line.
 	v.endsLine = isOneOf(rest.peek().byte, "\r\n\x00\"") || spaces > 0 && isOneOf(rest.peek().byte, "#;")
 	if trimmed := strings.TrimRight(v.text, ",;"); trimmed != v.text && len(v.text) < maxLine {
-		v.text, v.end, v.endsLine = trimmed, c.moveTo(len(trimmed)).at, false
+		v.text, v.end, v.endsLine = trimmed, c.plus(len(trimmed)).at, false
 	}
 	return v
 }

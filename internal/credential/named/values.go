@@ -1,8 +1,9 @@
 package named
 
 import (
-	"regexp"
 	"strings"
+
+	"aa-proxy/internal/base/lazy"
 )
 
 const (
@@ -13,12 +14,12 @@ const (
 
 var (
 	// appPassword is how Google shows one.
-	appPassword = regexp.MustCompile(`^[a-z]{4}(?: [a-z]{4}){3}$`)
-	lowerWords  = regexp.MustCompile(`^[a-z]{3,}(?:[ .-][a-z]{3,}){2,}$`)
+	appPassword = lazy.Regexp(`^[a-z]{4}(?: [a-z]{4}){3}$`)
+	lowerWords  = lazy.Regexp(`^[a-z]{3,}(?:[ .-][a-z]{3,}){2,}$`)
 	// endsAsChosen is how people make words pass a rule for passwords.
-	endsAsChosen = regexp.MustCompile(`^[A-Za-z][\w.@#$!-]*(?:\d\d|\d[!#$@?*]|[!#$@*]\d)[!#$@?*]*$`)
+	endsAsChosen = lazy.Regexp(`^[A-Za-z][\w.@#$!-]*(?:\d\d|\d[!#$@?*]|[!#$@*]\d)[!#$@?*]*$`)
 	// sizedName ends in digits for another reason.
-	sizedName = regexp.MustCompile(`(?i)(?:base|int|float|sha|utf|[biuf]|aes|crc|argon)-?(?:16|32|64|128|256|384|512)$|@[\w.-]+\.[a-z]+$`)
+	sizedName = lazy.Regexp(`(?i)(?:base|int|float|sha|utf|[biuf]|aes|crc|argon)-?(?:16|32|64|128|256|384|512)$|@[\w.-]+\.[a-z]+$`)
 	// referenceWords make a secret's value the name of one that a cluster holds.
 	referenceWords = words(`existing tls pull external k kubernetes`)
 	// ordinaryWords are what code and settings give to a secret's name in place of a secret.
@@ -67,7 +68,7 @@ func (v value) isMixed(looks look) bool {
 
 // isSetting reports whether the value stands by itself, as in a config file.
 func (v value) isSetting() bool {
-	return v.form != loose && (v.quoted || v.endsLine || v.form == tight && lowerWords.MatchString(v.text))
+	return v.form != loose && (v.quoted || v.endsLine || v.form == tight && lowerWords().MatchString(v.text))
 }
 
 // mayBeToken is for one that is not random. People choose their own for a variable, or for what they call a secret.
@@ -90,7 +91,7 @@ func (v value) mayBeChosenWord(n name, looks look) bool {
 	switch {
 	case looks.size < shortestWord || hasOrdinaryWord(v.text):
 		return false
-	case v.form == loose && looks.size >= longEnough && lowerWords.MatchString(v.text):
+	case v.form == loose && looks.size >= longEnough && lowerWords().MatchString(v.text):
 		return v.quoted || v.endsLine || n.isOption()
 	case looks.uppers > 1 && looks.uppers < looks.letters && looks.changes >= 2:
 		return v.quoted && v.form != loose || n.shouts() || v.endsLine && !looks.isMostlyWords()
@@ -108,9 +109,9 @@ func (v value) isPassphraseFor(n name, looks look) bool {
 	case v.form == loose && !n.isOption():
 		return false
 	case n.last == "mnemonic":
-		return looks.spaces+1 >= seedWords && lowerWords.MatchString(v.text)
-	case n.promise == password && lowerWords.MatchString(v.text):
-		return (n.last == "passphrase" || n.last == "psk" || n.shouts()) && !hasOrdinaryWord(v.text) || appPassword.MatchString(v.text)
+		return looks.spaces+1 >= seedWords && lowerWords().MatchString(v.text)
+	case n.promise == password && lowerWords().MatchString(v.text):
+		return (n.last == "passphrase" || n.last == "psk" || n.shouts()) && !hasOrdinaryWord(v.text) || appPassword().MatchString(v.text)
 	}
 	return n.shouts() && looks.size >= shortestSalt && looks.isRandom() && looks.spaces*10 < looks.size // as WordPress's salts are
 }
@@ -123,14 +124,14 @@ func (v value) isAloneAndChosen() bool {
 func (v value) looksChosen() bool {
 	text, looks := v.text, lookOf(v.text)
 	switch {
-	case looks.size >= longEnough && !strings.ContainsAny(text, ". ") && lowerWords.MatchString(text):
+	case looks.size >= longEnough && !strings.ContainsAny(text, ". ") && lowerWords().MatchString(text):
 		return !hasOrdinaryWord(text)
-	case looks.size < shortestWord, looks.spaces > 0, looks.digits == 0 && !looks.isRandom(), isShouted(text), sizedName.MatchString(text):
+	case looks.size < shortestWord, looks.spaces > 0, looks.digits == 0 && !looks.isRandom(), isShouted(text), sizedName().MatchString(text):
 		return false
-	case endsAsChosen.MatchString(text), looks.isRandom() && looks.symbols > 0 && v.quoted:
+	case endsAsChosen().MatchString(text), looks.isRandom() && looks.symbols > 0 && v.quoted:
 		return true
 	}
-	return (looks.isRandom() || looks.changes >= 4) && !hasOrdinaryWord(text) && !expression.MatchString(text)
+	return (looks.isRandom() || looks.changes >= 4) && !hasOrdinaryWord(text) && !expression().MatchString(text)
 }
 
 func hasOrdinaryWord(text string) bool { return hasWord(text, ordinaryWords) }

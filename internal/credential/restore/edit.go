@@ -132,7 +132,7 @@ func cutAround(whole, part string, before, after bool) (left, right string, ok b
 
 // fill puts values in the labels of text, given the marks of the lines that it makes with its margins.
 func (c *Conversation) fill(lead, text, trail string, marks [][]mark) (string, error) {
-	lines := strings.Split(lead+text+trail, "\n")
+	lines, keepReturns := strings.Split(lead+text+trail, "\n"), strings.Contains(text, "\r\n")
 	for i, l := range lines {
 		from, to := 0, len(l)
 		if i == 0 {
@@ -141,7 +141,7 @@ func (c *Conversation) fill(lead, text, trail string, marks [][]mark) (string, e
 		if i == len(lines)-1 {
 			to -= len(trail)
 		}
-		lines[i] = fillLine(l[from:to], marks[i], from, strings.Contains(text, "\r\n"))
+		lines[i] = fillLine(l[from:to], marks[i], from, keepReturns)
 	}
 	filled := strings.Join(lines, "\n")
 	return filled, c.checkHiddenAgain(text, filled)

@@ -1,12 +1,12 @@
 package secrets
 
 import (
-	"regexp"
 	"slices"
 	"strings"
-	"sync"
 
 	"golang.org/x/net/publicsuffix"
+
+	"aa-proxy/internal/base/lazy"
 )
 
 // A Place is where a match stands in a request. The zero value is prose, a file or a tool's argument.
@@ -38,9 +38,7 @@ func (s *Scanner) Passes(m Match, at Place, to Destination) bool {
 	return at.Named || m.Whole && (at.Parameter || at.Segment) && slices.ContainsFunc(m.known.variables, isNamedAfterHost)
 }
 
-var genericWord = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`^(?:api|app|key|token|secret|pass|password|passwd|pwd|pat|auth|access|private|client|my|db|dev|prod|test)+$`)
-})
+var genericWord = lazy.Regexp(`^(?:api|app|key|token|secret|pass|password|passwd|pwd|pat|auth|access|private|client|my|db|dev|prod|test)+$`)
 
 // namedAfter reports whether some words of a variable's name spell the name under which a host's domain is registered.
 func namedAfter(variable, host string) bool {
@@ -71,7 +69,7 @@ func sameService(a, b string) bool {
 
 var (
 	letters    = uppers.or(lowers)
-	authScheme = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^(?i:bearer|token|jwt|bot|key|apikey|dpop)? ?$`) })
+	authScheme = lazy.Regexp(`^(?i:bearer|token|jwt|bot|key|apikey|dpop)? ?$`)
 )
 
 // Fills reports whether a match is all of a value, given the bytes on each side of it.

@@ -2,11 +2,11 @@ package secrets
 
 import (
 	"bytes"
-	"regexp"
 	"strings"
 	"sync"
 
 	"aa-proxy/egress"
+	"aa-proxy/internal/base/lazy"
 )
 
 type builtinRules struct {
@@ -45,10 +45,10 @@ func (b *builtinRules) add(r *rule, t traits) {
 
 // mayBeBare reports whether a run is cut as a bare format is: Discord's 24.6.27, or Mailgun's 32-8-8.
 func mayBeBare(text []byte, run span) bool {
-	const six, eight = 7, 9 // with their marks
+	const middle, group = len(".123456"), len("-12345678")
 	size := run.hi - run.lo
-	return size >= 24 && run.hi+six < len(text) && text[run.hi] == '.' && text[run.hi+six] == '.' ||
-		size >= 50 && text[run.hi-eight] == '-' && text[run.hi-2*eight] == '-' && hexDigits.count(text[run.hi-50:run.hi]) == 48
+	return size >= 24 && run.hi+middle < len(text) && text[run.hi] == '.' && text[run.hi+middle] == '.' ||
+		size >= 50 && text[run.hi-group] == '-' && text[run.hi-2*group] == '-' && hexDigits.count(text[run.hi-50:run.hi]) == 48
 }
 
 type traits uint16
@@ -133,7 +133,7 @@ func (f format) compile() *rule {
 	if r.distinct || strings.HasPrefix(f.pattern, "(?i") {
 		pattern = `(` + f.pattern + `)`
 	}
-	re := sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
+	re := lazy.Regexp(pattern)
 	r.find = func(text []byte) (hits []hit) {
 		for _, groups := range re().FindAllSubmatchIndex(text, -1) {
 			at := secretGroup(groups[2:], 0)
@@ -156,7 +156,7 @@ func isMixed(value []byte) bool {
 	return 4*nUppers >= len(tail) && 5*nLowers >= len(tail)
 }
 
-// isRandom is true of all but a few in ten thousand values that are drawn from both cases, and of few names or paths.
+// isRandom is true of nearly all values that are drawn from both cases, and of few names or paths.
 func isRandom(value []byte) bool {
 	nUppers, nLowers := uppers.count(value), lowers.count(value)
 	return 10*nUppers >= len(value) && 10*nLowers >= len(value) && !bytes.Contains(value, []byte("AAAAA")) && !isWords(value)

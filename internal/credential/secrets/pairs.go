@@ -2,9 +2,9 @@ package secrets
 
 import (
 	"bytes"
-	"regexp"
 	"slices"
-	"sync"
+
+	"aa-proxy/internal/base/lazy"
 )
 
 // A pair is an id's pattern, and the format of the secret that goes with it.
@@ -17,7 +17,7 @@ const pairReach = 400 // bytes between the two
 
 var (
 	// Hashes look like a secret in hex, so that needs to follow its id at once, or a word such as these.
-	secretWord = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`(?i:token|secret|pass\w*)\W{1,16}$`) })
+	secretWord = lazy.Regexp(`(?i:token|secret|pass\w*)\W{1,16}$`)
 	// inLongerValue are the bytes that make a value a part of a token, a URL or padded base64.
 	inLongerValue = tokenBytes.or(setOf("%"))
 )
@@ -25,8 +25,8 @@ var (
 func (p pair) compile() *rule {
 	r := p.newRule(p.id)
 	r.alphabet, r.longest, r.distinct = anyByte, 2*pairReach, true
-	id := sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(wordStart + `(` + p.id + `)\b`) })
-	secret := sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^` + p.pattern + `$`) })
+	id := lazy.Regexp(wordStart + `(` + p.id + `)\b`)
+	secret := lazy.Regexp(`^` + p.pattern + `$`)
 	r.find = func(text []byte) (hits []hit) {
 		for _, groups := range id().FindAllSubmatchIndex(text, -1) {
 			at := span{groups[2], groups[3]}

@@ -2,30 +2,24 @@ package secrets
 
 import (
 	"net/netip"
-	"regexp"
 	"strings"
-	"sync"
+
+	"aa-proxy/internal/base/lazy"
 )
 
 // This file tells a password that somebody chose to keep from one that a manual or a test made up.
 
 var (
 	// stockPassword is up to three words that stand for a password, and a few digits.
-	stockPassword = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`^(?i:(?:(?:p[a@4]ss(?:w[o0]r?d)?|pwd?|s[e3]cr[e3]t|token|my|your|the|some|top|very|db|` +
-			`test(?:ing)?|dev|local|demo|dummy|fake|sample|example|default|admin|root|guest|user|change|me|it|redacted|foo|bar|qwerty|` +
-			`opensesame|personal|access|postgres(?:ql)?|mysql|mariadb|mongo(?:db)?|redis|rabbit(?:mq)?)[-_ ]?){1,3}` +
-			`(?:\d|123|1234|12345|123456)?|123456(?:78)?)$`)
-	})
-	sampleUser = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`^(?i:(?:my|your|some|test)?[-_ ]?user(?:name)?\W?|foo|alice|bob|jane|john)$`)
-	})
-	sampleDomain = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`(?:^|\.)(?:localhost|test|invalid|example|tld|example\.(?:com|net|org))$|^[^.]*$`)
-	})
-	word            = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`[A-Z]?[a-z]{3,}|[A-Z]{4,}`) })
+	stockPassword = lazy.Regexp(`^(?i:(?:(?:p[a@4]ss(?:w[o0]r?d)?|pwd?|s[e3]cr[e3]t|token|my|your|the|some|top|very|db|` +
+		`test(?:ing)?|dev|local|demo|dummy|fake|sample|example|default|admin|root|guest|user|change|me|it|redacted|foo|bar|qwerty|` +
+		`opensesame|personal|access|postgres(?:ql)?|mysql|mariadb|mongo(?:db)?|redis|rabbit(?:mq)?)[-_ ]?){1,3}` +
+		`(?:\d|123|1234|12345|123456)?|123456(?:78)?)$`)
+	sampleUser      = lazy.Regexp(`^(?i:(?:my|your|some|test)?[-_ ]?user(?:name)?\W?|foo|alice|bob|jane|john)$`)
+	sampleDomain    = lazy.Regexp(`(?:^|\.)(?:localhost|test|invalid|example|tld|example\.(?:com|net|org))$|^[^.]*$`)
+	word            = lazy.Regexp(`[A-Z]?[a-z]{3,}|[A-Z]{4,}`)
 	vowels          = setOf("aeiouyAEIOUY")
-	notAlphanumeric = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`[^A-Za-z0-9]`) })
+	notAlphanumeric = lazy.Regexp(`[^A-Za-z0-9]`)
 )
 
 const shortestPassword = 6

@@ -2,8 +2,8 @@ package secrets
 
 import (
 	"bytes"
-	"regexp"
-	"sync"
+
+	"aa-proxy/internal/base/lazy"
 )
 
 const (
@@ -17,12 +17,8 @@ const (
 )
 
 var (
-	pemMark = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`-{4,5} ?(BEGIN|END)[ +]((?:[A-Z0-9]+[ +]){0,3})PRIVATE[ +]KEY(?:[ +]BLOCK)? ?-{4,5}`)
-	})
-	pemEnd = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`-{4,5} ?END[ +][A-Z0-9 +]{0,30}KEY(?:[ +]BLOCK)? ?-{4,5}`)
-	})
+	pemMark     = lazy.Regexp(`-{4,5} ?(BEGIN|END)[ +]((?:[A-Z0-9]+[ +]){0,3})PRIVATE[ +]KEY(?:[ +]BLOCK)? ?-{4,5}`)
+	pemEnd      = lazy.Regexp(`-{4,5} ?END[ +][A-Z0-9 +]{0,30}KEY(?:[ +]BLOCK)? ?-{4,5}`)
 	base64Bytes = setOf(base64Alphabet + "=")
 )
 
@@ -92,9 +88,10 @@ func lineBreaks(text []byte) int {
 	return bytes.Count(text, []byte("\n")) + bytes.Count(text, []byte(`\n`))
 }
 
-func isWholeLine(chars []byte) bool {
-	return len(chars) >= minWholeLine && 6*uppers.count(chars) >= len(chars)
-}
+// hasCapitals tells base64 from a path or a hash.
+func hasCapitals(chars []byte) bool { return 6*uppers.count(chars) >= len(chars) }
+
+func isWholeLine(chars []byte) bool { return len(chars) >= minWholeLine && hasCapitals(chars) }
 
 // pemBodyEnd follows lines of base64 to the END line, or as far as they go in a key that
 // was cut short. It returns 0 where a header is only mentioned.
@@ -139,9 +136,7 @@ func footerEnd(rest []byte, afterBody bool) int {
 	return 0
 }
 
-var paddedLine = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`^(?:\r?\n|\\+r\\+n|\\+n|[:-]\d+[:-])(?:[^\n]{0,512}?[^A-Za-z0-9+/\n])??[A-Za-z0-9+/]{2,}={1,2}(?:[\s"\\]|$)`)
-})
+var paddedLine = lazy.Regexp(`^(?:\r?\n|\\+r\\+n|\\+n|[:-]\d+[:-])(?:[^\n]{0,512}?[^A-Za-z0-9+/\n])??[A-Za-z0-9+/]{2,}={1,2}(?:[\s"\\]|$)`)
 
 // shortLastLine returns the length of the next line, if that ends a key whose END line was cut off.
 func shortLastLine(rest []byte) int {
@@ -158,7 +153,7 @@ func pemBodyStart(text []byte, footer int) int {
 			line++ // the letter of an escape
 		}
 		chars, gap := text[line:at], text[at:from]
-		if len(chars) >= minPEMLine/2 && 6*uppers.count(chars) >= len(chars) && endsLine(gap) && lineBreaks(gap) <= lines &&
+		if len(chars) >= minPEMLine/2 && hasCapitals(chars) && endsLine(gap) && lineBreaks(gap) <= lines &&
 			(len(chars) >= minWholeLine || isRandom(chars) && !looksMadeUp(string(chars))) {
 			start, from, lines = line, line, 1
 		}

@@ -2,10 +2,11 @@ package secrets
 
 import (
 	"bytes"
-	"regexp"
 	"slices"
 	"strings"
 	"sync"
+
+	"aa-proxy/internal/base/lazy"
 )
 
 // This file finds personal data. It is looked for only if a policy asks, and is then treated as a policy's pattern is.
@@ -42,7 +43,7 @@ func (d detector) compile() *rule {
 	r := newRule(d.kind, fromPolicy, d.pattern)
 	r.roams, r.worthWindow, r.longest, r.needs = true, d.mayBe, min(r.longest, maxAddress), stretch{}
 	r.anchorOn(choice{d.anchor})
-	re := sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(d.pattern) })
+	re := lazy.Regexp(d.pattern)
 	r.find = func(text []byte) (hits []hit) {
 		for from := 0; ; {
 			groups := re().FindSubmatchIndex(text[from:])
@@ -77,9 +78,7 @@ func startsLongNumber(text []byte, at int) bool {
 }
 
 // issued has the networks' prefixes and lengths, as github.com/braintree/credit-card-type lists them.
-var issued = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`^(?:4\d{15}(?:\d{2,3})?|(?:5\d|2[2-7])\d{14}|3[47]\d{13}|3[0689]\d{12}(?:\d\d)?|(?:35|6\d|81)\d{14,17})$`)
-})
+var issued = lazy.Regexp(`^(?:4\d{15}(?:\d{2,3})?|(?:5\d|2[2-7])\d{14}|3[47]\d{13}|3[0689]\d{12}(?:\d\d)?|(?:35|6\d|81)\d{14,17})$`)
 
 // cardLength tries each group as the last, since a date or a code may follow the number.
 func cardLength(value []byte) int {
@@ -117,9 +116,7 @@ func ssnLength(value []byte) int {
 }
 
 // notAnAddress is a git remote, an image for dense screens or a systemd unit.
-var notAnAddress = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`^git@|\.(?:png|jpe?g|gif|svg|webp|service|socket|timer|js|ts|json|tgz|patch)$|@v?\d+\.\d`)
-})
+var notAnAddress = lazy.Regexp(`^git@|\.(?:png|jpe?g|gif|svg|webp|service|socket|timer|js|ts|json|tgz|patch)$|@v?\d+\.\d`)
 
 func emailLength(value []byte) int {
 	if notAnAddress().Match(value) {

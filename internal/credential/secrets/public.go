@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"encoding/base64"
 	"encoding/json"
-	"regexp"
 	"strings"
-	"sync"
+
+	"aa-proxy/internal/base/lazy"
 )
 
 // This file knows the values that have a secret's format and are none: examples, and what is public by design.
@@ -64,14 +64,10 @@ func isPublic(text []byte, m Match) bool {
 const nameReach = 64 // bytes before a value in which its name is looked for
 
 var (
-	firebaseVariable = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`(?i)(?:firebase_?(?:web_?)?api_?key|current_key)` + assigned + `$`)
-	})
-	firebaseKey = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`(?:\bapiKey` + assigned + `|<key>API_KEY</key>(?:\s|\\[nrt])*<string>)$`)
-	})
-	firebaseSetting = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`authDomain|messagingSenderId|GCM_SENDER_ID`) })
-	insideBraces    = setOf("{}").inverse()
+	firebaseVariable = lazy.Regexp(`(?i)(?:firebase_?(?:web_?)?api_?key|current_key)` + assigned + `$`)
+	firebaseKey      = lazy.Regexp(`(?:\bapiKey` + assigned + `|<key>API_KEY</key>(?:\s|\\[nrt])*<string>)$`)
+	firebaseSetting  = lazy.Regexp(`authDomain|messagingSenderId|GCM_SENDER_ID`)
+	insideBraces     = setOf("{}").inverse()
 )
 
 // inFirebaseConfig goes by the settings beside the key, since Gemini's keys have the same format.
@@ -91,9 +87,7 @@ var (
 	parameterNameBytes = alnums.or(setOf("-_"))
 	escapedURLBytes    = urlBytes.or(setOf(`\`))
 	// A separator may be escaped for JSON or HTML.
-	signatureParameter = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`(?i)(?:[?&;]|\\u0026)(?:sig|(?:x-amz-|x-goog-|x-oss-|q-)?signature)=[\w%+/-]{2}`)
-	})
+	signatureParameter = lazy.Regexp(`(?i)(?:[?&;]|\\u0026)(?:sig|(?:x-amz-|x-goog-|x-oss-|q-)?signature)=[\w%+/-]{2}`)
 )
 
 func inSignedURL(text []byte, m Match) bool {

@@ -1,11 +1,10 @@
 package secrets
 
 import (
-	"regexp"
 	"slices"
 	"strings"
-	"sync"
 
+	"aa-proxy/internal/base/lazy"
 	"aa-proxy/internal/wire/jsonwalk"
 )
 
@@ -24,25 +23,17 @@ func (s *Scanner) Scrub(text string) string { return maskNamed(s.Redact(text), 0
 var (
 	// secretsName is narrower than the names under which a known secret may travel: an approver
 	// needs to see {"key":"Enter"}, an object's key and a page token.
-	secretsName = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`(?i:passw(?:or)?d(?:_?confirmation)?|pass_?phrase|secret|token|credentials?|authorization|cookie|jwt|` +
-			`assertion|code_verifier|secret_key_base|(?:^|[_.\[-])(?:pass|pwd|pat|auth)|` +
-			`(?:api|access|secret|private|auth|account|license|subscription|signing|encryption|master|app|client)[_.-]?key)` +
-			`\d?\]?$|^[A-Z0-9_]+_KEY$`)
-	})
-	cursorName = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`(?i)(?:page|next|continuation|sync|resume|progress|idempotency)[_.-]?token$|^(?:OLD)?PWD$`)
-	})
+	secretsName = lazy.Regexp(`(?i:passw(?:or)?d(?:_?confirmation)?|pass_?phrase|secret|token|credentials?|authorization|cookie|jwt|` +
+		`assertion|code_verifier|secret_key_base|(?:^|[_.\[-])(?:pass|pwd|pat|auth)|` +
+		`(?:api|access|secret|private|auth|account|license|subscription|signing|encryption|master|app|client)[_.-]?key)` +
+		`\d?\]?$|^[A-Z0-9_]+_KEY$`)
+	cursorName = lazy.Regexp(`(?i)(?:page|next|continuation|sync|resume|progress|idempotency)[_.-]?token$|^(?:OLD)?PWD$`)
 	// noValue is a type, a constant or a variable, or was masked already.
-	noValue = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`^(?i:|true|false|null|nil|none|undefined|str|string|bool|int|await|new)$|` +
-			`^\$[A-Z_]+$|^\$?\{|^(?:Bearer |Basic |token )?(?:\[|%5B)REDACTED(?::|%3A)[\w.-]+(?:\]|%5D)\s*$`)
-	})
+	noValue = lazy.Regexp(`^(?i:|true|false|null|nil|none|undefined|str|string|bool|int|await|new)$|` +
+		`^\$[A-Z_]+$|^\$?\{|^(?:Bearer |Basic |token )?(?:\[|%5B)REDACTED(?::|%3A)[\w.-]+(?:\]|%5D)\s*$`)
 	// beforeValue follows a name: in an assignment, a query, JSON, YAML, a header, XML, an option or a form's part.
-	beforeValue = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`^(?:(?:\\*["']\]?)? *(?:=>|:=|=|: |:\\*["']) *|>| +|"\r\n\r\n)(?:\\*["'])?(?:(?i:bearer|basic|token) )?`)
-	})
-	callOrMember = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^[A-Za-z_][\w.]*[(\[]|^[a-z]+(?:\.[A-Za-z_]+)+$`) })
+	beforeValue  = lazy.Regexp(`^(?:(?:\\*["']\]?)? *(?:=>|:=|=|: |:\\*["']) *|>| +|"\r\n\r\n)(?:\\*["'])?(?:(?i:bearer|basic|token) )?`)
+	callOrMember = lazy.Regexp(`^[A-Za-z_][\w.]*[(\[]|^[a-z]+(?:\.[A-Za-z_]+)+$`)
 
 	nameBytes = alnums.or(setOf("_.-[]%"))
 	// valueBytes has nothing that ends a word in a shell, so that the rest of a command stays in an approver's view.

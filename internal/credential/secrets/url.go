@@ -2,9 +2,9 @@ package secrets
 
 import (
 	"bytes"
-	"regexp"
 	"strings"
-	"sync"
+
+	"aa-proxy/internal/base/lazy"
 )
 
 const maxUserinfo = 512
@@ -23,13 +23,9 @@ var (
 	userinfoBytes = alnums.or(nonASCII).or(setOf("%-._~:@!$&*+,;=^#?(){}[]<>|"))
 	slashedBytes  = userinfoBytes.or(setOf("/"))
 	// template is a password that is filled in later, or was taken out already.
-	template = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`^(?:\$[A-Za-z_]+|\$\d|[$#%]?[{(<\[«].*|%[a-z]|%\w+%|\d+[?#,;].*|[*xX.]+|[A-Z_]*(?:PASSWORD|TOKEN|SECRET)[A-Z_]*)$|\$\{|\{\{`)
-	})
+	template = lazy.Regexp(`^(?:\$[A-Za-z_]+|\$\d|[$#%]?[{(<\[«].*|%[a-z]|%\w+%|\d+[?#,;].*|[*xX.]+|[A-Z_]*(?:PASSWORD|TOKEN|SECRET)[A-Z_]*)$|\$\{|\{\{`)
 	// sampleWord is what manuals and tests put in an example of a web address.
-	sampleWord = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`^(?i:.{0,3}|(?:my|your|the|some|test|proxy)?[-_]?(?:pass|passwd|password|secret|token)|x-oauth-basic|test|user|port|\d+)$`)
-	})
+	sampleWord = lazy.Regexp(`^(?i:.{0,3}|(?:my|your|the|some|test|proxy)?[-_]?(?:pass|passwd|password|secret|token)|x-oauth-basic|test|user|port|\d+)$`)
 )
 
 // urlFacts are what a URL tells about the password in it.
@@ -135,8 +131,8 @@ func throughSlashes(text []byte) []byte {
 }
 
 var (
-	portAndPath = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^(?:\d*|(?i:\w*port))/|://|^\d+,`) })
-	generated   = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^[A-Za-z0-9+/]{12,}={0,2}$`) })
+	portAndPath = lazy.Regexp(`^(?:\d*|(?i:\w*port))/|://|^\d+,`)
+	generated   = lazy.Regexp(`^[A-Za-z0-9+/]{12,}={0,2}$`)
 )
 
 // isSlashedPassword tells a password with a slash from a port and a path, as in host:8080/@scope.
