@@ -33,6 +33,7 @@ type exchange struct {
 	event     *audit.Event
 	committed bool
 	modelCall *modelCall // nil unless the subject has been read, and is an LLM call
+	subject   holdable   // nil until one is judged
 }
 
 func (p *Pipeline) newExchange(ctx context.Context, route mitm.Route, agent *registry.Agent, method, path string) *exchange {
@@ -78,7 +79,8 @@ func (x *exchange) target(uri string) steps.Target {
 func (x *exchange) steps() steps.Judge { return steps.Judge{Rules: x.rules, State: x} }
 
 // judge takes a subject through the steps. If it returns no error, the subject is recorded and may be sent.
-func (x *exchange) judge(subject steps.Subject, uri string) error {
+func (x *exchange) judge(subject holdable, uri string) error {
+	x.subject = subject
 	result, err := x.steps().Run(x.target(uri), subject)
 	if err != nil {
 		x.describe(result)

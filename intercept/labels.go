@@ -59,7 +59,7 @@ func (x *exchange) kindsRedactedEarlier() (kinds []string) {
 func (x *exchange) refuseLabel(call llm.ToolCall, cause error) error {
 	refused := &refusal{
 		status: http.StatusForbidden, stage: policy.StageCredentials.String(), reason: reasonLabelOnDisk, detail: cause.Error(),
-		eventType: audit.ToolCallIntercepted, event: x.toolEvent(requestedCall(call)),
+		eventType: audit.ToolCallIntercepted, event: x.toolEvent(x.requestedCall(call)),
 	}
 	if advice, ok := errors.AsType[*restore.Refusal](cause); ok {
 		refused.hint = advice.Instead

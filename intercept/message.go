@@ -28,7 +28,11 @@ type message struct {
 	// scanned is set if the transport has scanned the message. It then does the redacting too.
 	scanned *inspect.Result
 
-	x *exchange
+	// release gives back the quota that the message was read under.
+	release func()
+
+	opener *request
+	x      *exchange
 	// Read
 	call     *modelCall
 	found    inspect.Result
@@ -41,6 +45,7 @@ type message struct {
 // judgeMessage takes a message through the steps. A refusal is recorded before it is returned.
 func (r *request) judgeMessage(ctx context.Context, m *message) (refused *refusal) {
 	var err error
+	m.opener = r
 	m.x, err = r.x.pipeline.identify(ctx, r.x.route, steps.MethodMessage, r.x.path)
 	if m.x.event.RequestID = r.x.event.ID; err == nil {
 		err = m.x.judge(m, r.in.URL.RequestURI())
@@ -81,6 +86,19 @@ func (m *message) asCall() (steps.Call, error) {
 	// An approver would see no more of an unreadable message than of the request that opened its stream.
 	call.Approved = m.admitted.Approved && call.ArgsUnknown
 	return call, nil
+}
+
+func (m *message) describeTo(q *question) {
+	if q.describeHead(m.opener.in); q.call.ArgsUnknown && q.shown.Unseen == nil {
+		q.note("The message is binary, and may mean something other than the text that is shown.")
+	}
+}
+
+func (m *message) setAside() int64 {
+	if m.release != nil {
+		m.release()
+	}
+	return int64(len(m.data))
 }
 
 func (m *message) JudgeParts() error {
@@ -131,7 +149,7 @@ func (m *message) Commit(result steps.Result) error {
 func (r *request) rpcJudge() inspect.Judge {
 	first := true
 	return func(data []byte, found inspect.Result) (redact bool, _ error) {
-		m := &message{data: data, binary: true, aside: data == nil, scanned: &found}
+		m := &message{data: data, binary: true, aside: data == nil, scanned: &found, release: r.inspected.ReleaseMessage}
 		if first && r.asTool != nil { // a unary call is one message, and must count as one request
 			m.admitted = *r.asTool
 		}

@@ -109,7 +109,11 @@ func (c *modelCall) judgeToolResults() error {
 		return c.x.ambiguous(err)
 	}
 	for _, result := range results {
-		err := c.x.judgeResult(policy.ToolCall{Kind: policy.ModelRequested, Name: result.Name}, []byte(result.Text()))
+		call := policy.ToolCall{Kind: policy.ModelRequested, Name: result.Name}
+		if asked := result.Calls(); len(asked) > 0 && asked[0].Name == result.Name { // its shape says which family's rules apply
+			call = c.x.requestedCall(asked[0]).ToolCall
+		}
+		err := c.x.judgeResult(call, []byte(result.Text()))
 		if err == nil {
 			continue
 		}

@@ -3,9 +3,9 @@ package intercept
 import (
 	"io"
 	"net/http"
-	"strings"
 
 	"aa-proxy/internal/llm"
+	"aa-proxy/internal/rules/toolargs"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/steps"
 	"aa-proxy/internal/wire/codec"
@@ -81,7 +81,7 @@ func (c *modelCall) replyTools() llm.Tools {
 }
 
 func (x *exchange) observeRequestedCall(asked llm.ToolCall) {
-	e := x.allowedAs(asked, requestedCall(asked))
+	e := x.allowedAs(asked, x.requestedCall(asked))
 	if err := x.config.Trail.Record(e); err != nil {
 		x.config.Log.Error().Err(err).Str("tool", e.Tool).Msg("a tool call could not be recorded")
 	}
@@ -96,8 +96,9 @@ func (x *exchange) allowedAs(asked llm.ToolCall, call steps.Call) *audit.Event {
 	return e
 }
 
-func requestedCall(call llm.ToolCall) steps.Call {
+func (x *exchange) requestedCall(call llm.ToolCall) steps.Call {
 	asked := policy.ToolCall{Kind: policy.ModelRequested, Name: call.Name, Args: call.Arguments, ArgsUnknown: call.Computed}
+	asked.Declared = toolargs.ReadDeclaration(x.modelCall.request.Declaration(call.Name))
 	return steps.Call{ToolCall: asked}
 }
 
@@ -105,18 +106,18 @@ func (x *exchange) judgeRequestedCall(asked llm.ToolCall) error {
 	if asked.Unreadable != nil {
 		refused := x.ambiguous(asked.Unreadable)
 		refused.reason, refused.eventType = steps.ReasonToolUnseen, audit.ToolCallIntercepted
-		refused.event = x.toolEvent(requestedCall(asked))
+		refused.event = x.toolEvent(x.requestedCall(asked))
 		return x.record(refused)
 	}
-	call, err := x.steps().Call(requestedCall(asked))
+	call, err := x.steps().Call(x.requestedCall(asked))
 	if err != nil {
 		return x.record(err)
 	}
-	if namesServer := !strings.EqualFold(policy.ToolName(call.Name), call.Name); !call.Counted && !namesServer {
+	if !call.Counted && policy.ServerName(call.Name) == "" {
 		return x.save(x.allowedAs(asked, call))
 	}
 	// The agent may now send the call to an MCP server. There it must not count again, and its name no longer says which server.
-	if err := x.config.Limiter.Expect(x.event.AgentID, call.ToolCall, x.allowedAs(asked, call)); err != nil {
+	if err := x.config.Limiter.Expect(x.event.AgentID, call.ToolCall, call.ApprovalID, x.allowedAs(asked, call)); err != nil {
 		return x.storeFailure(err)
 	}
 	return nil

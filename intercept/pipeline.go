@@ -39,6 +39,7 @@ type Config struct {
 	Policy      func() *policy.Policy
 	Callers     Callers
 	Passthrough []Passthrough
+	MCPServers  []MCPServer
 	// StallTimeout is how long a client may leave a body unsent or a response unread.
 	StallTimeout time.Duration
 
@@ -66,6 +67,8 @@ type Pipeline struct {
 	conversations llm.Memory
 	labels        restore.Memory
 	mcpSessions   mcp.Sessions
+	mcpTools      listedTools
+	waiting       waitingMemory
 }
 
 // New returns a Pipeline.

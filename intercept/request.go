@@ -5,6 +5,8 @@ import (
 	"errors"
 	"net/http"
 
+	"github.com/dustin/go-humanize"
+
 	"aa-proxy/internal/credential/inject"
 	"aa-proxy/internal/credential/inspect"
 	"aa-proxy/internal/llm"
@@ -108,8 +110,22 @@ func (r *request) asCall() (steps.Call, error) {
 	if err != nil && !errors.Is(err, inspect.ErrTooLarge) {
 		return steps.Call{}, r.x.uninspectable(err)
 	}
-	return steps.WithBody(body, err == nil)()
+	return steps.WithBody(r.in.Header, body, err == nil)()
 }
+
+func (r *request) describeTo(q *question) {
+	switch q.describeHead(r.in); {
+	case r.streaming:
+		q.note("The body is a stream that has not been sent yet. This approves its first message too, if that is binary.")
+	case r.upgrade != "":
+		q.note("This opens a WebSocket. Its messages are streamed later, and each is judged as it comes.")
+	case q.call.ArgsUnknown:
+		q.note("The body is too large to show (" + humanize.IBytes(uint64(r.inspected.Size())) + "), and may be anything.")
+		q.scope = append(q.scope, r.inspected.Digest())
+	}
+}
+
+func (r *request) setAside() int64 { return r.inspected.SetAside(r.call != nil || r.mcp != nil) }
 
 func (r *request) JudgeParts() (err error) {
 	switch {
@@ -161,6 +177,11 @@ func (r *request) editedBody() []byte {
 
 func (x *exchange) injectKeys(out *http.Request, keyInBody bool) (err error) {
 	call := inject.Call{To: x.secretsDestination(), Agent: x.username(), KeyInBody: keyInBody}
+	if x.agent != nil {
+		for _, up := range x.agent.Registrars() {
+			call.Registrars = append(call.Registrars, up.Username)
+		}
+	}
 	if x.event.Injected, err = x.config.Injector.Swap(out, call); err == nil {
 		return nil
 	}

@@ -106,7 +106,7 @@ func newRig(t *testing.T, document string) *rig {
 	r.Limiter = ratelimit.New(r.store, r.Trail)
 	r.Approvals = approval.New(r.store, r.Trail, r.Limiter)
 	r.Registry = must(registry.Open(t.Context(), r.store, r.Trail))
-	r.Ledger = must(ledger.Open(t.Context(), r.store, r.Trail, ledger.Options{}))
+	r.Ledger = must(ledger.Open(t.Context(), r.store, r.Trail, ledger.Options{Registrars: r.Registry.RegistrarsOf}))
 	agent, token, err := r.Registry.Add("test", registry.Agent{Name: "bot"})
 	if err != nil {
 		t.Fatal(err)

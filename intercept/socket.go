@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"aa-proxy/internal/credential/inject"
 	"aa-proxy/internal/credential/inspect"
@@ -26,6 +27,8 @@ type socket struct {
 
 	toClient func(wsrelay.Message) error
 	linked   sync.Once
+	// arriving is the server's message that is being read.
+	arriving atomic.Pointer[wsrelay.Message]
 }
 
 // relaySocket takes over the connection after a 101, until the WebSocket closes.
@@ -79,9 +82,10 @@ func (h hijacked) Read(p []byte) (int, error) { return h.reader.Read(p) }
 
 func (s *socket) fromClient(ctx context.Context, sent wsrelay.Message, link wsrelay.Link) error {
 	s.linked.Do(func() { s.toClient = link.Reply })
-	m := &message{data: sent.Data, binary: sent.Binary, session: s.session, calls: s.calls}
+	m := &message{data: sent.Data, binary: sent.Binary, session: s.session, calls: s.calls, release: sent.Release}
 	refused := s.opener.judgeMessage(ctx, m)
 	if refused == nil && m.call != nil {
+		m.release = s.releaseArriving // from here on, what waits is the reply
 		settle := func(bill llm.Bill) { m.call.settle(bill, 0, "") }
 		if err := s.calls.Start(m.call.request, m.call.replyTools(), settle); err != nil {
 			m.call.release()
@@ -96,6 +100,12 @@ func (s *socket) fromClient(ctx context.Context, sent wsrelay.Message, link wsre
 	}
 	// Other protocols have no way to refuse one message, and dropping it in silence would be worse.
 	return closeFor(refused)
+}
+
+func (s *socket) releaseArriving() {
+	if message := s.arriving.Load(); message != nil {
+		message.Release()
+	}
 }
 
 func closeFor(refused *refusal) error {
@@ -122,6 +132,8 @@ func (s *socket) fromServer(_ context.Context, message wsrelay.Message, link wsr
 	if s.calls == nil {
 		return link.Forward(message)
 	}
+	s.arriving.Store(&message)
+	defer s.arriving.Store(nil)
 	return s.calls.FromServer(message.Data)
 }
 

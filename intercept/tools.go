@@ -1,18 +1,22 @@
 package intercept
 
 import (
-	"errors"
-	"strings"
+	"cmp"
 
 	"aa-proxy/internal/credential/secrets"
-	"aa-proxy/internal/state/approval"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/steps"
 	"aa-proxy/policy"
 )
 
+const (
+	shownBinary, shownOversized = "[binary]", "[REDACTED:OVERSIZED]"
+	// maxScrubbed is far past what an event holds, so there is no use in scrubbing more.
+	maxScrubbed = 1 << 20
+)
+
 // Admit counts a call against its rate limits, and waits for a person if the decision asks for one.
-func (x *exchange) Admit(call policy.ToolCall, decision policy.Decision) (steps.Admission, error) {
+func (x *exchange) Admit(call *steps.Call, decision policy.Decision) (steps.Admission, error) {
 	if decision.Outcome == policy.Allow {
 		spent, err := x.config.Limiter.Take(x.event.AgentID, decision.RateLimits)
 		switch {
@@ -23,40 +27,30 @@ func (x *exchange) Admit(call policy.ToolCall, decision policy.Decision) (steps.
 		}
 		return steps.Admission{Decision: decision}, nil
 	}
-	e := x.toolEvent(steps.Call{ToolCall: call})
-	shown := *e
-	if call.URL != "" { // a request's query and body are stored only when someone has to judge them
-		shown.Arguments = strings.TrimSpace(x.scrub(x.method+" "+call.URL) + " " + x.shown(call.Args))
-	}
-	answer, err := x.config.Approvals.Hold(x.ctx, approval.Request{Call: call, Decision: decision, Shown: &shown})
-	switch {
-	case err == nil:
-		return answer, nil
-	case errors.Is(err, x.ctx.Err()):
-		refused := x.interrupted()
-		refused.eventType, refused.event = audit.ToolCallIntercepted, e
-		return steps.Admission{}, refused
-	}
-	return steps.Admission{}, x.storeFailure(err)
+	return x.hold(call, decision)
 }
 
 // toolEvent describes a call as allowed. A refusal changes the verdict when it is recorded.
 func (x *exchange) toolEvent(call steps.Call) *audit.Event {
 	e := x.followUp(audit.ToolCallIntercepted)
-	e.Verdict, e.Tool, e.ToolKind, e.ApprovalID = audit.Forward, x.scrub(call.Name), call.Kind.String(), call.ApprovalID
+	e.Verdict, e.Tool, e.ToolKind, e.ApprovalID = audit.Forward, x.scrub(cmp.Or(call.RecordedAs, call.Name)), call.Kind.String(), call.ApprovalID
 	switch {
 	case call.Result != nil:
 		e.Arguments, e.Outcome = x.shown(call.Result), "result"
 	case call.URL == "":
 		e.Arguments = x.shown(call.Args)
+		e.Capabilities, e.CapabilitySource = x.rules.CapabilitiesOf(call.ToolCall)
 	}
 	return e
 }
 
-// shown is the form of arguments that is stored, and that an approver reads.
+// shown is the form of arguments that is stored.
 func (x *exchange) shown(text []byte) string {
-	if secrets.IsBinary(text) {
-		return "[binary]"
+	switch {
+	case secrets.IsBinary(text):
+		return shownBinary
+	case len(text) > maxScrubbed:
+		return shownOversized
 	}
 	return x.scrub(string(text))
 }

@@ -76,8 +76,14 @@ type tunnel struct {
 
 // tunnelContent is the host name, which is all that can be read.
 func (x *exchange) tunnelContent() steps.Known {
-	return steps.Known{Content: steps.Content{AsCall: steps.WithBody(nil, false), Found: x.inspectHost()}}
+	return steps.Known{Content: steps.Content{AsCall: steps.WithBody(nil, nil, false), Found: x.inspectHost()}}
 }
+
+func (t tunnel) describeTo(q *question) {
+	q.note("The connection is relayed unread, so this approves all that is sent on it.")
+}
+
+func (tunnel) setAside() int64 { return 0 }
 
 func (t tunnel) CheckAddress() error { return t.x.checkAddress() }
 
@@ -106,7 +112,7 @@ func (x *exchange) watchTunnel(conn net.Conn) net.Conn {
 // admitted is the state of something that has been counted and approved once, and is not to be again.
 type admitted struct{ steps.State }
 
-func (admitted) Admit(policy.ToolCall, policy.Decision) (steps.Admission, error) {
+func (admitted) Admit(*steps.Call, policy.Decision) (steps.Admission, error) {
 	return steps.Admission{Decision: policy.Decision{Outcome: policy.Allow}}, nil
 }
 

@@ -21,6 +21,8 @@ type Agent struct {
 	ParentRiskTier RiskTier
 	Level          Level
 	Registered     time.Time
+	// Registrar is the parent, if it registered this agent itself. The agent is then judged as both.
+	Registrar *Agent
 }
 
 // A RiskTier is Low, Medium, High or Critical. The zero value is unset.
@@ -104,6 +106,10 @@ type ToolCall struct {
 	Args []byte
 	// ArgsUnknown says that Args is not all there, so that a condition on it cannot be judged and requires approval.
 	ArgsUnknown bool
+	// Declared is the tool's schema, if it is known.
+	Declared *Declaration
+	// Inferred, if not nil, stands in for a guess at the capabilities, for a call whose schema is no longer at hand.
+	Inferred []string
 	// Result, if not nil, is judged in place of the call, and only by conditions that read tool_result.
 	Result []byte
 	// Approved passes stage 5, because a person has already granted this call.
@@ -114,6 +120,8 @@ type ToolCall struct {
 	Method, URL               string   // HTTPRequest and Message
 	TargetTeam, TargetChannel string   // Message
 	ChildRiskTier             RiskTier // AgentSpawn
+	// Header is that of an HTTPRequest or a Message. It says how to read the body, and may ask for another method.
+	Header map[string][]string
 }
 
 // Facts answers questions that cost a query. Evaluate asks only when a condition

@@ -1,13 +1,20 @@
 package policy
 
 import (
+	"fmt"
+	"iter"
 	"slices"
 )
 
 // A lineage is the part of an agent that picks its documents and caps.
 type lineage struct{ org, team, agentID string }
 
-// A cascade is the documents of one lineage, broadest first, with what can be worked out ahead.
+type cascadeKey struct {
+	lineage
+	registrars string // their lineages
+}
+
+// A cascade is the documents of one lineage, broadest first, and then those of its registrars, with what can be worked out ahead.
 type cascade struct {
 	docs        []*document
 	credentials Credentials
@@ -29,15 +36,15 @@ func (p *Policy) For(agent *Agent) Rules {
 	if agent == nil {
 		agent = &Agent{}
 	}
-	key := lineage{org: agent.Org, team: agent.Team}
-	if len(p.byScope[scope{agentScope, agent.ID}]) > 0 {
-		key.agentID = agent.ID
+	key := cascadeKey{lineage: p.lineageOf(agent)}
+	for up := agent.Registrar; up != nil; up = up.Registrar {
+		key.registrars += fmt.Sprintf("%q", p.lineageOf(up))
 	}
 	p.mu.RLock()
 	c := p.cascades[key]
 	p.mu.RUnlock()
 	if c == nil {
-		c = p.collect(key)
+		c = p.collect(agent)
 		p.mu.Lock()
 		p.cascades[key] = c
 		p.mu.Unlock()
@@ -45,9 +52,39 @@ func (p *Policy) For(agent *Agent) Rules {
 	return Rules{p, c, agent}
 }
 
-func (p *Policy) collect(key lineage) *cascade {
-	docs := slices.Concat(p.byScope[scope{}], p.byScope[scope{orgScope, key.org}], p.byScope[scope{teamScope, key.team}], p.byScope[scope{agentScope, key.agentID}])
-	c := &cascade{docs: docs, credentials: credentialsFor(docs), caps: capsFor(docs, key), hasToolRules: len(p.toolScoped) > 0}
+func (p *Policy) lineageOf(agent *Agent) lineage {
+	key := lineage{org: agent.Org, team: agent.Team}
+	if len(p.byScope[scope{agentScope, agent.ID}]) > 0 {
+		key.agentID = agent.ID
+	}
+	return key
+}
+
+func (p *Policy) documentsOf(key lineage) []*document {
+	return slices.Concat(p.byScope[scope{}], p.byScope[scope{orgScope, key.org}], p.byScope[scope{teamScope, key.team}], p.byScope[scope{agentScope, key.agentID}])
+}
+
+// boundBy yields those whom a document applies to, of the agent and the ones that registered it.
+func (r Rules) boundBy(d *document) iter.Seq[*Agent] {
+	return func(yield func(*Agent) bool) {
+		for agent := r.agent; agent != nil; agent = agent.Registrar {
+			ids := [...]string{globalScope: "", orgScope: agent.Org, teamScope: agent.Team, agentScope: agent.ID, toolScope: d.scope.id}
+			if ids[d.scope.level] == d.scope.id && !yield(agent) {
+				return
+			}
+		}
+	}
+}
+
+func (p *Policy) collect(agent *Agent) *cascade {
+	docs := p.documentsOf(p.lineageOf(agent))
+	caps := capsFor(docs, p.lineageOf(agent))
+	for up := agent.Registrar; up != nil; up = up.Registrar {
+		key := p.lineageOf(up)
+		docs = append(docs, slices.DeleteFunc(p.documentsOf(key), func(d *document) bool { return slices.Contains(docs, d) })...)
+		caps = append(caps, capsFor(p.byScope[scope{agentScope, key.agentID}], lineage{agentID: key.agentID})...)
+	}
+	c := &cascade{docs: docs, credentials: credentialsFor(docs), caps: caps, hasToolRules: len(p.toolScoped) > 0}
 	for _, d := range slices.Concat(docs, p.toolScoped) {
 		c.hasToolRules = c.hasToolRules || d.allow.plain|d.deny.plain != 0 || len(d.allow.mcpTools)+len(d.deny.mcpTools) > 0
 		c.namesHTTPRequest = c.namesHTTPRequest || d.tools[httpRequestTool] != nil || d.scope == scope{toolScope, httpRequestTool}

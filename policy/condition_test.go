@@ -30,7 +30,7 @@ func TestConditionsOnTheCall(t *testing.T) {
 			call("apply_patch", "*** Begin Patch\n*** Add File: a\n+x\n*** Update File: /etc/x\n*** End Patch"),
 			shell(`{"command":["apply_patch","*** Begin Patch\n*** Delete File: /etc/x\n"]}`), shell(`{"diff":"--- /etc/x\t2026\n+++ /etc/x\n"}`),
 		}, actions{shell(`{"path":"/tmp/etc","content":"/etc"}`), shell("{}"), shell("")}},
-		`args.path contains "/etc"`:                             {actions{shell(`{"path":"/x/etc"}`), shell(`{"PATH":["a","/etc"]}`)}, actions{shell(`{"file_path":"/etc"}`), shell(`{"path":"/etc"`)}},
+		`args.path contains "/etc"`:                             {actions{shell(`{"path":"/x/etc"}`), shell(`{"PATH":["a","/etc"]}`), shell(`{"path":"/tm`)}, actions{shell(`{"file_path":"/etc"}`)}},
 		`args.a.1.b >= 100`:                                     {actions{shell(`{"a":[0,{"b":1e2}]}`), shell(`{"a":[0,{"b":"250"}]}`), shell(`{"a":[0,{"b":1e999}]}`)}, actions{shell(`{"a":[0,{"b":99.5}]}`), shell(`{"a":[0,{"b":"x"}]}`)}},
 		`args.force == "true"`:                                  {actions{shell(`{"force":true}`)}, actions{shell(`{"force":false}`)}},
 		`args.env not_in ["dev", "test"]`:                       {actions{shell(`{"env":"prod"}`)}, actions{shell(`{"env":"dev"}`), shell(`{"env":null}`), shell("{}")}},

@@ -56,7 +56,8 @@ type dataRules struct {
 }
 
 func (d *document) readData(section yamlfile.Value) {
-	fields := section.Fields("sensitive_patterns", "credential_action", "named_secrets", "detect")
+	fields := section.Fields("sensitive_patterns", "credential_action", "named_secrets", "detect", "locale_packs")
+	warnOfUnenforced(fields, "locale_packs")
 	data := dataRules{action: RedactOnly, at: fields.Get("credential_action")}
 	if action, ok := filled(data.at).OneOf(string(Block), string(RedactOnly), string(AlertOnly)); ok {
 		data.action = CredentialAction(action)

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 )
@@ -78,13 +79,21 @@ type Decision struct {
 type RateLimit struct {
 	Tool    string // the name that calls are counted under
 	PerHour int
+	// AgentID is set if the calls count as those of the caller's Registrar, or of one further up.
+	AgentID string
 
 	rule *toolRule
 }
 
+// CountedFor returns the agent whose calls the limit counts.
+func (l RateLimit) CountedFor(caller string) string { return cmp.Or(l.AgentID, caller) }
+
 // Refusal returns the decision for a call that finds the limit used up.
 func (l RateLimit) Refusal() Decision {
 	d := Decision{Reason: ReasonRateLimit, Stage: StageRate, Detail: fmt.Sprintf("at most %d calls in any hour", l.PerHour)}
+	if l.AgentID != "" {
+		d.Detail += ", shared with the agent that registered this one"
+	}
 	if l.rule != nil {
 		d.Document, d.Hint = l.rule.doc.name, "wait, or raise "+l.rule.field+".limit_per_hour in "+l.rule.place
 	}

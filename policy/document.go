@@ -52,8 +52,9 @@ func (s scope) String() string { return strings.TrimSuffix(scopeNames[s.level]+"
 type toolRule struct {
 	doc          *document
 	field, place string // "tools.shell" and "team.yaml:12"
-	denied       bool
-	perHour      int // -1 if unlimited
+	// Neither is set if the rule is silent.
+	denied, allowed bool
+	perHour         int // -1 if unlimited
 
 	onCall, onResult *expr.Expr
 	approval         Approval
@@ -97,7 +98,8 @@ func readDocument(root yamlfile.Value, file, fallbackName string, inCascade bool
 
 func openEnvelope(root yamlfile.Value) (name, apiVersion string, body yamlfile.Fields) {
 	entries := root.Entries()
-	outer := root.Fields(slices.Concat(envelopeKeys, bodyKeys)...)
+	outer := root.Fields(slices.Concat(envelopeKeys, bodyKeys, unenforcedKeys)...)
+	warnOfUnenforced(outer, unenforcedKeys...)
 	apiVersion, _ = outer.Get("apiVersion").Text()
 	if kind, ok := outer.Get("kind").Text(); ok && kind != "Policy" && kind != "GovernancePolicy" {
 		outer.Get("kind").Warnf("is %q, but the document is read as a Policy", kind)
@@ -123,7 +125,9 @@ func openEnvelope(root yamlfile.Value) (name, apiVersion string, body yamlfile.F
 	if spec.IsMapping() {
 		spec = spec.AsRoot()
 	}
-	return name, apiVersion, spec.Fields(bodyKeys...)
+	body = spec.Fields(slices.Concat(bodyKeys, unenforcedKeys)...)
+	warnOfUnenforced(body, unenforcedKeys...)
+	return name, apiVersion, body
 }
 
 // filled refuses a key with nothing after it, where the default would be the permissive reading.
@@ -220,7 +224,7 @@ func (d *document) readToolRule(entry yamlfile.Entry, approval Approval) *toolRu
 	rule := &toolRule{doc: d, field: "tools." + entry.Key, place: fmt.Sprintf("%s:%d", d.file, entry.Line()), perHour: -1}
 	fields := entry.Fields("allow", "limit_per_hour", "requires_approval_if")
 	if allowed, ok := filled(fields.Get("allow")).Bool(); ok {
-		rule.denied = !allowed
+		rule.denied, rule.allowed = !allowed, allowed
 	}
 	if limit, ok := filled(fields.Get("limit_per_hour")).Int(0, maxCallsPerHour); ok {
 		rule.perHour = limit

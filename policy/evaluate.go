@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"aa-proxy/egress"
-	"aa-proxy/internal/rules/toolargs"
+	"aa-proxy/internal/rules/capability"
 )
 
 // An evaluation is one action on its way through the stages.
@@ -22,8 +22,10 @@ type evaluation struct {
 	tool       toolIdentity
 	toolRules  []boundRule // broadest first
 	rateLimits []RateLimit
-	operands   *toolargs.Operands
-	redact     bool
+	operands   operands
+	// subject is the agent that a condition is asking about: the caller, or one that registered it.
+	subject *Agent
+	redact  bool
 
 	// readsCounters makes stages 4 and 7 look at what is used up. On the wire the
 	// store does that instead, in the same write that uses more.
@@ -56,12 +58,10 @@ func (r Rules) begin(action Action, now time.Time) *evaluation {
 		return e
 	}
 	e.tool = r.policy.identify(action.Tool)
-	scopes := e.tool.names
-	if e.tool.capabilities&terminalExec != 0 && !slices.Contains(scopes, shellTool) {
-		scopes = append([]string{shellTool}, scopes...)
-	}
-	for _, name := range scopes {
-		e.docs = append(slices.Clip(e.docs), r.policy.byScope[scope{toolScope, name}]...)
+	for _, names := range [][]string{e.tool.families, e.tool.names} {
+		for _, name := range names {
+			e.docs = append(slices.Clip(e.docs), r.policy.byScope[scope{toolScope, name}]...)
+		}
 	}
 	for _, d := range e.docs {
 		e.toolRules = d.appendRules(e.toolRules, &e.tool, action.Tool.Kind)
@@ -121,8 +121,8 @@ func (e *evaluation) checkAllowlist() *Decision {
 
 // urlsAreIn reports whether every URL among a call's arguments is on an allowed host.
 func (e *evaluation) urlsAreIn(allowlist *egress.Allowlist) bool {
-	operands, err := e.readOperands()
-	return err == nil && !slices.ContainsFunc(operands.URLs, func(text string) bool {
+	urls, err := e.writtenURLs()
+	return err == nil && !slices.ContainsFunc(urls, func(text string) bool {
 		if !strings.Contains(text, "://") {
 			text = "//" + text
 		}
@@ -142,24 +142,27 @@ func (e *evaluation) checkTools() *Decision {
 		return nil
 	}
 	for _, rule := range e.toolRules {
-		if !rule.denied {
+		if !rule.denied || rule.lifted {
 			continue
 		}
 		hint := "set " + rule.field + ".allow to true in " + rule.place
-		if rule == (boundRule{rule.doc.tools["*"], rule.counter}) {
+		if rule.toolRule == rule.doc.tools["*"] || rule.byFamily {
 			hint = "name the tool under tools, with allow: true, in " + rule.doc.file
 		}
-		return &Decision{Reason: ReasonToolDenied, Stage: StageTools, Document: rule.doc.name, Detail: rule.field + " has allow: false", Hint: hint}
+		refusal := &Decision{Reason: ReasonToolDenied, Stage: StageTools, Document: rule.doc.name, Detail: rule.field + " has allow: false", Hint: hint}
+		if rule.byFamily {
+			return e.tool.onGuess(refusal)
+		}
+		return refusal
 	}
 	return cmp.Or(e.checkCapabilities(), e.checkSpawn())
 }
 
-// checkSpawn keeps an agent from escaping its own document or its rate limits by
-// registering a child and acting as that, unless a policy document names agent_spawn.
+// checkSpawn lets an agent with its own document or rate limits register a child only if a document names agent_spawn.
 func (e *evaluation) checkSpawn() *Decision {
 	name := AgentSpawn.String()
 	namesSpawn := func(d *document) bool {
-		return d.tools[name] != nil || d.scope == scope{toolScope, name} || d.allow.plain&agentSpawn != 0
+		return d.tools[name] != nil || d.scope == scope{toolScope, name} || d.allow.plain&capability.AgentSpawn != 0
 	}
 	if e.Tool == nil || e.Tool.Kind != AgentSpawn || slices.ContainsFunc(e.docs, namesSpawn) {
 		return nil
@@ -170,7 +173,7 @@ func (e *evaluation) checkSpawn() *Decision {
 			binds = binds || rule.perHour >= 0
 		}
 		if binds {
-			return d.refuse(StageTools, ReasonToolDenied, "a child would be free of this agent's own rules or rate limits", "name "+name+" under tools")
+			return d.refuse(StageTools, ReasonToolDenied, "an agent with its own rules or with rate limits needs leave to register a child", "name "+name+" under tools")
 		}
 	}
 	return nil
@@ -179,7 +182,7 @@ func (e *evaluation) checkSpawn() *Decision {
 func (e *evaluation) checkCapabilities() *Decision {
 	needs := e.tool.capabilities
 	if e.Host != "" {
-		needs |= networkOutbound
+		needs |= capability.NetworkOutbound
 	}
 	var models []string
 	if e.Model != "" && slices.ContainsFunc(e.docs, func(d *document) bool { return len(d.allow.models)+len(d.deny.models) > 0 }) {
@@ -187,12 +190,16 @@ func (e *evaluation) checkCapabilities() *Decision {
 	}
 	for _, d := range e.docs {
 		if name := d.deny.firstOf(needs, e.tool.mcpNames, models); name != "" {
-			return d.refuse(StageTools, reasonCapabilityDenied, "capabilities.deny has "+name, "remove "+name+" from capabilities.deny")
+			return e.tool.onGuess(d.refuse(StageTools, reasonCapabilityDenied, "capabilities.deny has "+name, "remove "+name+" from capabilities.deny"))
+		}
+		if d.deny.plain&capability.FileDelete != 0 && needs&capability.TerminalExec != 0 && e.commandDeletes() {
+			return d.refuse(StageTools, reasonCapabilityDenied, "capabilities.deny has file_delete, and the command deletes files",
+				"remove file_delete from capabilities.deny")
 		}
 	}
 	for _, d := range e.docs {
 		if name := d.allow.firstMissing(needs, e.tool.mcpNames, models); name != "" {
-			return d.refuse(StageTools, reasonCapabilityNotAllowed, "capabilities.allow lacks "+name, "add "+name+" to capabilities.allow")
+			return e.tool.onGuess(d.refuse(StageTools, reasonCapabilityNotAllowed, "capabilities.allow lacks "+name, "add "+name+" to capabilities.allow"))
 		}
 	}
 	return nil
@@ -203,23 +210,34 @@ func (e *evaluation) checkRate() *Decision {
 		if rule.perHour < 0 || !e.isAct() {
 			continue
 		}
-		limit := RateLimit{rule.counter, rule.perHour, rule.toolRule}
-		if i := slices.IndexFunc(e.rateLimits, func(l RateLimit) bool { return l.Tool == limit.Tool }); i < 0 {
-			e.rateLimits = append(e.rateLimits, limit)
-		} else if limit.PerHour < e.rateLimits[i].PerHour {
-			e.rateLimits[i] = limit
+		for agent := range e.boundBy(rule.doc) {
+			limit := RateLimit{Tool: rule.counter, PerHour: rule.perHour, rule: rule.toolRule}
+			if agent != e.agent {
+				limit.AgentID = agent.ID
+			}
+			e.addRateLimit(limit)
 		}
 	}
 	for _, limit := range e.rateLimits {
 		calls, err := 0, error(nil)
 		if e.readsCounters {
-			calls, err = e.Facts.CallsInLastHour(e.agent.ID, limit.Tool)
+			calls, err = e.Facts.CallsInLastHour(limit.CountedFor(e.agent.ID), limit.Tool)
 		}
 		if err != nil || calls >= limit.PerHour {
 			return unlessUnknown(limit.Refusal(), err)
 		}
 	}
 	return nil
+}
+
+// addRateLimit keeps the least limit of each counter.
+func (e *evaluation) addRateLimit(limit RateLimit) {
+	i := slices.IndexFunc(e.rateLimits, func(l RateLimit) bool { return l.Tool == limit.Tool && l.AgentID == limit.AgentID })
+	if i < 0 {
+		e.rateLimits = append(e.rateLimits, limit)
+	} else if limit.PerHour < e.rateLimits[i].PerHour {
+		e.rateLimits[i] = limit
+	}
 }
 
 // unlessUnknown keeps a refusal from claiming that a limit is reached when its counter could not be read.
@@ -239,18 +257,25 @@ func (e *evaluation) checkApproval() *Decision {
 		if e.isResult() {
 			condition = rule.onResult
 		}
-		holds, err := condition.Eval(e)
-		if !holds && err == nil {
-			continue
+		for e.subject = range e.boundBy(rule.doc) {
+			if holds, err := condition.Eval(e); holds || err != nil {
+				return e.hold(rule, err)
+			}
 		}
-		detail := rule.approval.Rule
-		if err != nil {
-			detail += " (could not be evaluated: " + err.Error() + ")"
-		}
-		return &Decision{Outcome: RequireApproval, Reason: ReasonApprovalRequired, Stage: StageApproval, Document: rule.doc.name, Detail: detail,
-			Hint: "have the call approved, or change " + rule.field + ".requires_approval_if in " + rule.place, Approval: new(rule.approval)}
 	}
 	return nil
+}
+
+func (e *evaluation) hold(rule boundRule, unread error) *Decision {
+	detail := rule.approval.Rule
+	if unread != nil {
+		detail += " (could not be evaluated: " + unread.Error() + ")"
+	}
+	if e.subject != e.agent {
+		detail += " (judged as the agent that registered this one)"
+	}
+	return &Decision{Outcome: RequireApproval, Reason: ReasonApprovalRequired, Stage: StageApproval, Document: rule.doc.name, Detail: detail,
+		Hint: "have the call approved, or change " + rule.field + ".requires_approval_if in " + rule.place, Approval: new(rule.approval)}
 }
 
 func (e *evaluation) checkCredentials() *Decision {

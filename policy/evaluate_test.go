@@ -1,6 +1,7 @@
 package policy_test
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -37,7 +38,8 @@ func expect(t *testing.T, rules policy.Rules, action policy.Action, reason strin
 	}
 	d := rules.Evaluate(action, noon)
 	if d.Reason != reason || d.Outcome != want || reason != "" && d.Hint == "" {
-		t.Errorf("%+v %+v: got %+v, want %q", action, action.Tool, d, reason)
+		c := cmp.Or(action.Tool, &policy.ToolCall{})
+		t.Errorf("%s%s%s %s %s %.200s: got %+v, want %q", action.Host, action.Model, c.Name, c.Method, c.URL, c.Args, d, reason)
 	}
 	return d
 }
@@ -115,7 +117,7 @@ func TestToolNames(t *testing.T) {
 }
 
 func TestAShellRuleBindsEveryShellButAllowsOnlyItsOwnName(t *testing.T) {
-	denied := cascade(t, `tools: {"*": {}, shell: {allow: false}, zsh: {}}`).For(nil)
+	denied := cascade(t, `tools: {"*": {}, shell: {allow: false}, zsh: {allow: true}}`).For(nil)
 	for name, want := range map[string]string{"Bash": policy.ReasonToolDenied, "exec_command": policy.ReasonToolDenied, "zsh": "", "Read": ""} {
 		expect(t, denied, call(name, "{}"), want)
 	}

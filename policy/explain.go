@@ -69,7 +69,7 @@ func (e *evaluation) checkedIn(d *document, stage Stage) string {
 		return ""
 	}
 	for _, rule := range e.toolRules {
-		if rule.doc == d {
+		if rule.doc == d && !rule.denied {
 			return "allowed by " + rule.field
 		}
 	}

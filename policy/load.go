@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"aa-proxy/internal/files/yamlfile"
+	"aa-proxy/internal/rules/capability"
 )
 
 // A Problem is an error or a warning, with its file, line and field.
@@ -22,6 +23,7 @@ type Problems = yamlfile.Problems
 // Options are the settings that a policy is read with.
 type Options struct {
 	// ToolCapabilities adds to the table of well-known tools, as in {"deploy": {"terminal_exec"}}.
+	// A tool that is listed is not judged by its shape, and one with an empty list has no capability.
 	ToolCapabilities map[string][]string
 }
 
@@ -30,11 +32,11 @@ type Policy struct {
 	docs       []*document
 	byScope    map[scope][]*document
 	toolScoped []*document
-	toolTable  map[string]capabilitySet
+	tools      capability.Table
 	warnings   Problems
 
 	mu       sync.RWMutex
-	cascades map[lineage]*cascade
+	cascades map[cascadeKey]*cascade
 }
 
 // Load reads a file, which applies to every agent, or a folder, whose *.yaml and
@@ -63,27 +65,22 @@ func Parse(name string, data []byte, options Options) (*Policy, error) {
 
 // Default returns the built-in policy, which allows any host and redacts credentials.
 func Default() *Policy {
-	return newPolicy([]*document{{name: "built-in"}}, nil)
+	return newPolicy([]*document{{name: "built-in"}}, capability.Table{})
+}
+
+// DefaultWith is Default with options.
+func DefaultWith(options Options) (*Policy, error) {
+	return (&loader{docs: Default().docs}).finish(options)
 }
 
 // Warnings returns what was odd but did not stop the policy from loading.
 func (p *Policy) Warnings() []Problem { return slices.Clone(p.warnings) }
 
-// Notes returns what someone who brings a policy from Agent Assembly may not expect. They are no faults.
-func (p *Policy) Notes() []string {
-	if slices.ContainsFunc(p.docs, func(d *document) bool { return d.statesDetect }) ||
-		!slices.ContainsFunc(p.docs, func(d *document) bool { return d.fromAssembly }) {
-		return nil
-	}
-	return []string{"Agent Assembly also finds card numbers, SSNs and e-mail addresses by default; " +
-		"for the same here, set data.detect: [card_number, us_ssn, email], or [] to do without"}
-}
-
 // Len returns the number of documents.
 func (p *Policy) Len() int { return len(p.docs) }
 
-func newPolicy(docs []*document, table map[string]capabilitySet) *Policy {
-	p := &Policy{docs: docs, toolTable: table, byScope: map[scope][]*document{}, cascades: map[lineage]*cascade{}}
+func newPolicy(docs []*document, table capability.Table) *Policy {
+	p := &Policy{docs: docs, tools: table, byScope: map[scope][]*document{}, cascades: map[cascadeKey]*cascade{}}
 	for _, d := range docs {
 		p.byScope[d.scope] = append(p.byScope[d.scope], d)
 		if d.scope.level == toolScope {
@@ -116,7 +113,7 @@ func (l *loader) add(path string, file *yamlfile.File) {
 }
 
 func (l *loader) finish(options Options) (*Policy, error) {
-	table, err := toolTable(options.ToolCapabilities)
+	table, err := capability.NewTable(options.ToolCapabilities)
 	if err != nil {
 		return nil, err
 	}

@@ -1,31 +1,26 @@
 package policy
 
 import (
-	"errors"
-
 	"aa-proxy/internal/base/money"
 	"aa-proxy/internal/rules/expr"
 	"aa-proxy/internal/rules/toolargs"
 )
-
-var errArgsUnknown = errors.New("the arguments are computed at run time, binary, or too large to read")
 
 // Lookup gives a condition's variables their values.
 func (e *evaluation) Lookup(variable expr.Variable, path []string) (expr.Value, error) {
 	switch variable {
 	case expr.Tool:
 		return expr.Value{Texts: e.tool.names, Synonyms: true}, nil
-	case expr.Path, expr.URL, expr.Method, expr.Command:
-		return e.operand(variable)
-	case expr.Args:
-		if e.Tool.ArgsUnknown {
-			return expr.Value{}, errArgsUnknown
+	case expr.Path, expr.URL, expr.Method, expr.Command, expr.Script, expr.Args:
+		if e.isRequest() {
+			return e.ofRequest(variable, path)
 		}
-		return field(e.Tool.Args, path)
+		return e.ofCall(variable, path)
 	case expr.Result:
 		return expr.Value{Texts: toolargs.Texts(e.Tool.Result)}, nil
 	case expr.ResultField:
-		return field(e.Tool.Result, path)
+		texts, err := toolargs.Parse(e.Tool.Result).Field(path)
+		return expr.Value{Texts: texts}, err
 	case expr.ChildRiskTier:
 		return rank(e.Tool.ChildRiskTier), nil
 	case expr.TargetTeamID:
@@ -39,45 +34,8 @@ func (e *evaluation) Lookup(variable expr.Variable, path []string) (expr.Value, 
 	}
 }
 
-func field(document []byte, path []string) (expr.Value, error) {
-	texts, err := toolargs.Field(document, path)
-	return expr.Value{Texts: texts}, err
-}
-
-func (e *evaluation) readOperands() (*toolargs.Operands, error) {
-	if e.operands == nil && (e.Tool.Kind == HTTPRequest || e.Tool.Kind == Message) {
-		e.operands = new(toolargs.OfRequest(e.Tool.Method, e.Tool.URL))
-	} else if e.operands == nil {
-		if e.Tool.ArgsUnknown {
-			return nil, errArgsUnknown
-		}
-		operands, err := toolargs.Read(e.Tool.Args)
-		if err != nil {
-			return nil, err
-		}
-		e.operands = &operands
-	}
-	return e.operands, nil
-}
-
-func (e *evaluation) operand(variable expr.Variable) (expr.Value, error) {
-	operands, err := e.readOperands()
-	switch {
-	case err != nil:
-		return expr.Value{}, err
-	case variable == expr.Path:
-		return expr.Value{Texts: operands.Paths}, nil
-	case variable == expr.URL:
-		return expr.Value{Texts: operands.URLs}, nil
-	case variable == expr.Method:
-		return expr.Value{Texts: operands.Methods}, nil
-	default:
-		return expr.Value{Texts: operands.Commands}, nil
-	}
-}
-
 func (e *evaluation) aboutAgent(variable expr.Variable) expr.Value {
-	agent := e.agent
+	agent := e.subject
 	switch variable {
 	case expr.GovernanceLevel:
 		return rank(agent.Level)
@@ -122,11 +80,11 @@ func rank[R ~int](r R) expr.Value {
 func (e *evaluation) fact(variable expr.Variable) (expr.Value, error) {
 	switch {
 	case e.Facts == nil:
-	case variable == expr.ChildTool && e.agent.Children > 0:
-		tools, err := e.Facts.ChildTools(e.agent.ID)
+	case variable == expr.ChildTool && e.subject.Children > 0:
+		tools, err := e.Facts.ChildTools(e.subject.ID)
 		return expr.Value{Texts: tools}, err
-	case variable == expr.TeamActiveAgents && e.agent.Team != "":
-		count, err := e.Facts.ActiveAgents(e.agent.Org, e.agent.Team)
+	case variable == expr.TeamActiveAgents && e.subject.Team != "":
+		count, err := e.Facts.ActiveAgents(e.subject.Org, e.subject.Team)
 		return expr.Number(float64(count)), err
 	case variable == expr.TeamBudgetRemaining:
 		return e.budgetRemaining()

@@ -39,9 +39,17 @@ var approvalColumns = []listing.Column[*approval.Approval]{
 	{Name: "policy", Value: func(a *approval.Approval) string { return a.Policy }, Only: listing.CSV},
 	{Name: "rule", Value: func(a *approval.Approval) string { return a.Rule }},
 	{Name: "request", Value: func(a *approval.Approval) string { return strings.TrimSpace(a.Method + " " + a.Host + a.Path) }},
-	// Last and never cut short, since the end of a command matters as much as its start.
+	{Name: "headers", Value: shownHeaders, Only: listing.Table},
+	{Name: "not_shown", Value: unseen, Only: listing.Table},
+	// Last in a table and never cut short, since the end of a command matters as much as its start.
 	{Name: "arguments", Value: func(a *approval.Approval) string { return a.Arguments }},
+	{Name: "headers", Value: shownHeaders, Only: listing.CSV},
+	{Name: "unseen", Value: unseen, Only: listing.CSV},
 }
+
+func shownHeaders(a *approval.Approval) string { return strings.Join(a.Headers, "; ") }
+
+func unseen(a *approval.Approval) string { return strings.Join(a.Unseen, " ") }
 
 func approvalListCommand() *cobra.Command {
 	var list listFlags

@@ -48,7 +48,11 @@ func budgetStatus(cmd *cobra.Command, s *store.Store, path string, only ledger.S
 	if query.Only.AgentID, err = agentID(cmd, s, only.AgentID); err != nil {
 		return nil, err
 	}
-	spend, err := ledger.Open(ctx, s, trail, ledger.Options{})
+	known, err := registry.Open(ctx, s, trail)
+	if err != nil {
+		return nil, err
+	}
+	spend, err := ledger.Open(ctx, s, trail, ledger.Options{Registrars: known.RegistrarsOf})
 	if err != nil {
 		return nil, err
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"net/url"
 	"strconv"
 	"strings"
@@ -29,6 +30,7 @@ type explainFlags struct {
 	explain.Question
 	agent, org, team         string
 	tool, args, result, tier string
+	headers                  []string
 }
 
 func policyExplainCommand() *cobra.Command {
@@ -50,6 +52,7 @@ func policyExplainCommand() *cobra.Command {
 	flags.StringVar(&q.org, "org", "", "judge as if the agent were in this `org`")
 	flags.StringVar(&q.team, "team", "", "judge as if the agent were in this `team`")
 	flags.StringVar(&q.To.Method, "method", "GET", "the request's `method`")
+	flags.StringArrayVar(&q.headers, "header", nil, "a `header` of the request, as \"Name: value\"; repeatable")
 	flags.StringVar(&q.Model, "model", "", "the `model` of an LLM call")
 	flags.StringVar(&q.tool, "tool", "", "the `name` of the tool that is called")
 	flags.StringVar(&q.args, "args", "", "the call's arguments or the request's body, as `JSON` or free text")
@@ -76,6 +79,14 @@ func policyExplainCommand() *cobra.Command {
 }
 
 func (q *explainFlags) readAction(args []string) (err error) {
+	q.Header = http.Header{}
+	for _, line := range q.headers {
+		name, value, ok := strings.Cut(line, ":")
+		if !ok {
+			return errors.New(`give --header as "Name: value"`)
+		}
+		q.Header.Add(strings.TrimSpace(name), strings.TrimSpace(value))
+	}
 	call := &policy.ToolCall{Name: q.tool, Args: []byte(q.args)}
 	if q.result != "" {
 		call.Result = []byte(q.result)
@@ -119,7 +130,7 @@ func (q *explainFlags) ask(cmd *cobra.Command, s *store.Store, loaded *policy.Po
 	if facts.Registry, err = registry.Open(cmd.Context(), s, trail); err != nil {
 		return answer, err
 	}
-	if facts.Ledger, err = ledger.Open(cmd.Context(), s, trail, ledger.Options{}); err != nil {
+	if facts.Ledger, err = ledger.Open(cmd.Context(), s, trail, ledger.Options{Registrars: facts.RegistrarsOf}); err != nil {
 		return answer, err
 	}
 	caller := policy.Agent{ID: registry.AnonymousID}
@@ -142,7 +153,11 @@ func printExplanation(out io.Writer, format listing.Format, e explain.Explanatio
 	if format == listing.JSON {
 		return printJSON(out, e)
 	}
-	printFields(out, "Judged as", e.JudgedAs, "Documents", cmp.Or(strings.Join(e.Documents, ", "), "none"))
+	can := e.CapabilitySource
+	if len(e.Capabilities) > 0 {
+		can = strings.Join(e.Capabilities, ", ") + " (" + can + ")"
+	}
+	printFields(out, "Judged as", e.JudgedAs, "Can do", can, "Documents", cmp.Or(strings.Join(e.Documents, ", "), "none"))
 	fmt.Fprintln(out)
 	err := listing.WriteAll(out, listing.Table, []listing.Column[explain.Stage]{
 		{Name: "stage", Value: func(s explain.Stage) string { return strconv.Itoa(s.Number) + " " + s.Stage }},

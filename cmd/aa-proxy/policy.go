@@ -24,6 +24,9 @@ func policyOptions(cmd *cobra.Command) (policy.Options, error) {
 	config := configOf(cmd)
 	options := policy.Options{ToolCapabilities: map[string][]string{}}
 	for _, entry := range config.keys["tool-capabilities"].Entries() {
+		if entry.IsSet() {
+			options.ToolCapabilities[entry.Key] = nil // an empty list says that the tool has none
+		}
 		for _, item := range entry.Items() {
 			if name, ok := item.OneOf(policy.Capabilities()...); ok {
 				options.ToolCapabilities[entry.Key] = append(options.ToolCapabilities[entry.Key], name)
@@ -36,8 +39,10 @@ func policyOptions(cmd *cobra.Command) (policy.Options, error) {
 // readPolicy loads a policy for one command, or the built-in one if path is empty.
 func readPolicy(cmd *cobra.Command, path string) (*policy.Policy, error) {
 	options, err := policyOptions(cmd)
-	if err != nil || path == "" {
-		return policy.Default(), err
+	if err != nil {
+		return nil, err
+	} else if path == "" {
+		return policy.DefaultWith(options)
 	}
 	loaded, err := policy.Load(path, options)
 	if err != nil {

@@ -57,7 +57,7 @@ var seedApproval = seeding(func(ts *testscript.TestScript, s *store.Store, e *au
 	e.Tool, e.Arguments = "shell", arguments
 	_, err = approval.New(s, trail, ratelimit.New(s, trail)).Hold(ctx, approval.Request{
 		Call: policy.ToolCall{Args: []byte(arguments)}, Shown: e, Decision: policy.Decision{Detail: "the rule", Approval: &policy.Approval{Timeout: time.Hour}},
-	})
+	}.Question())
 	if !errors.Is(err, context.Canceled) {
 		ts.Fatalf("the call was not held: %v", err)
 	}

@@ -21,7 +21,7 @@ spec:
       end: "20:00"
       timezone: America/New_York
 
-  # A tool that is not named here is allowed.
+  # read_file, write_file and shell each stand for every tool that does the same. Any other tool is allowed.
   tools:
     read_file:
       limit_per_hour: 120
@@ -29,11 +29,13 @@ spec:
       limit_per_hour: 60
     web_search:
       limit_per_hour: 30
+    WebSearch:
+      limit_per_hour: 30
     write_file:
-      requires_approval_if: 'path starts_with "/etc" OR path contains ".."'
+      requires_approval_if: 'path starts_with "/etc/" OR path contains "../"'
     shell:
       limit_per_hour: 10
-      requires_approval_if: 'command contains "rm" OR command contains "sudo"'
+      requires_approval_if: 'command runs ["rm", "sudo"] OR path starts_with "/etc/"'
 
   data:
     credential_action: redact_only

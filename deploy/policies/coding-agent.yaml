@@ -30,18 +30,19 @@ spec:
   approval_timeout_secs: 240
 
   tools:
-    # This rule also applies to Bash, exec_command and every other tool that runs commands.
+    # This rule also applies to Bash, exec_command, Monitor and every other tool that runs commands.
+    # `runs` reads the script as a shell would, so options, quotes and wrappers do not hide a command.
     shell:
       requires_approval_if: >
-        command contains "sudo " OR command contains "rm -rf" OR command contains "git push"
-        OR command contains "npm publish" OR command contains "terraform apply"
+        command runs ["sudo", "doas", "su", "rm -rf", "git push", "npm publish", "pnpm publish", "yarn publish",
+        "cargo publish", "twine upload", "uv publish", "terraform apply", "terraform destroy"]
+    # Keys, system settings and CI workflows, whether reached with a file tool, a search or a command.
     "*":
       requires_approval_if: >
-        path starts_with "/etc/" OR path contains ".ssh/" OR path contains ".aws/"
-        OR path contains ".github/workflows/"
+        path contains ".ssh/" OR path contains ".aws/" OR path starts_with "/etc/" OR path contains ".github/workflows/"
     # Any request at all, such as one from curl or gh.
     http_request:
-      requires_approval_if: 'method == "DELETE" AND url contains "api.github.com"'
+      requires_approval_if: 'url starts_with "https://api.github.com/" AND method == "DELETE"'
 
   data:
     detect: [] # or any of card_number, us_ssn, email, iban

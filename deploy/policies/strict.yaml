@@ -15,11 +15,22 @@ spec:
   capabilities:
     deny: [terminal_exec, file_write, agent_spawn]
 
+  # A tool needs an entry of its own. These are the ones with which the usual agents read files.
   tools:
     "*":
       allow: false
+    # One limit for all of them together.
     read_file:
       limit_per_hour: 60
+    Read: {}
+    Glob: {}
+    Grep: {}
+    LS: {}
+    view: {}
+    grep_search: {}
+    list_directory: {}
+    read_many_files: {}
+    read_text_file: {}
     http_get:
       limit_per_hour: 30
       requires_approval_if: 'url contains "internal"'

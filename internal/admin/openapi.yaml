@@ -459,6 +459,10 @@ components:
         detail: {type: string}
         hint: {type: string}
         uninspected: {type: boolean}
+        capabilities: {type: array, items: {type: string}}
+        capability_source: {type: string, enum: [configured, known, inferred, unknown]}
+        headers: {type: array, items: {type: string}}
+        unseen: {type: array, items: {type: string}}
         provider_tools: {type: array, items: {type: string}}
         injected: {type: array, items: {type: string}}
         findings: {type: array, items: {$ref: "#/components/schemas/Finding"}}
@@ -552,6 +556,7 @@ components:
         visible_to: {type: [array, "null"], items: {type: string}}
         suspended: {type: boolean}
         registered_at: {type: string, format: date-time}
+        registered_by_parent: {type: boolean}
         token: {type: string}
         children: {type: array, items: {$ref: "#/components/schemas/Agent"}}
     AgentList:
@@ -611,6 +616,8 @@ components:
         requested_at: {type: string, format: date-time}
         deadline: {type: string, format: date-time}
         escalation_role: {type: string}
+        headers: {type: array, items: {type: string}, description: The request's headers that the approval covers.}
+        unseen: {type: array, items: {type: string}, description: What the approval lets through that is not shown.}
         escalation_seconds: {type: number}
         escalated: {type: boolean}
         decided_at: {type: string, format: date-time}

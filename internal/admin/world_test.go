@@ -67,7 +67,7 @@ func (w *world) populate(org, name string, cost money.USD, visibleTo ...string) 
 	ids := map[string]string{"agents": agent.ID, "logs": e.ID}
 	ids["waivers"] = must(waiver.New(w.Store, w.Trail).Add(ctx, waiver.Request{EventID: e.ID})).ID
 	trail := audit.NewTrail(w.Store, func(events []*audit.Event) { ids["approvals"] = events[0].ApprovalID; hangUp() })
-	_, _ = approval.New(w.Store, trail, ratelimit.New(w.Store, trail)).Hold(ctx, approval.Request{Shown: e, Decision: policy.Decision{Approval: &policy.Approval{Timeout: time.Hour}}})
+	_, _ = approval.New(w.Store, trail, ratelimit.New(w.Store, trail)).Hold(ctx, approval.Request{Shown: e, Decision: policy.Decision{Approval: &policy.Approval{Timeout: time.Hour}}}.Question())
 	return ids
 }
 

@@ -54,7 +54,7 @@ type Daemon struct {
 // Start reads every file and opens the store, so that a bad one is known before any port opens.
 func Start(ctx context.Context, opts Options) (*Daemon, error) {
 	d := &Daemon{opts: opts, failed: make(chan error, 1)}
-	d.parts = intercept.Config{Log: opts.Log.Logger, Passthrough: opts.Passthrough, StallTimeout: opts.StallTimeout}
+	d.parts = intercept.Config{Log: opts.Log.Logger, Passthrough: opts.Passthrough, MCPServers: opts.MCPServers, StallTimeout: opts.StallTimeout}
 	if err := d.readFiles(); err != nil {
 		return nil, err
 	}
@@ -113,7 +113,7 @@ func (d *Daemon) openState(ctx context.Context) (err error) {
 	if parts.Registry, err = registry.Open(ctx, d.store, parts.Trail); err != nil {
 		return err
 	}
-	if parts.Ledger, err = ledger.Open(ctx, d.store, parts.Trail, ledger.Options{}); err != nil {
+	if parts.Ledger, err = ledger.Open(ctx, d.store, parts.Trail, ledger.Options{Registrars: parts.Registry.RegistrarsOf}); err != nil {
 		return err
 	}
 	if parts.Callers, err = d.resolveCallers(ctx); err != nil {

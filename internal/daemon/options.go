@@ -38,6 +38,7 @@ type Options struct {
 
 	Egress      egress.Config
 	Passthrough []intercept.Passthrough
+	MCPServers  []intercept.MCPServer
 	Secrets     secrets.Options
 	Bindings    []inject.Binding
 	Limits      inspect.Limits

@@ -8,10 +8,10 @@ import (
 
 func (d *Daemon) loadPolicy() error {
 	if d.opts.PolicyPath == "" {
-		builtIn := policy.Default()
+		builtIn, err := policy.DefaultWith(d.opts.PolicyOptions)
 		d.parts.Policy = func() *policy.Policy { return builtIn }
 		d.opts.Log.Info().Msg("no --policy given: the built-in policy allows any public host and redacts credentials")
-		return nil
+		return err
 	}
 	var err error
 	if d.watcher, err = policy.NewWatcher(d.opts.PolicyPath, d.opts.PolicyOptions, d.reloaded); err != nil {

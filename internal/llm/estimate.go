@@ -54,8 +54,9 @@ func (r *Request) Estimate() []prices.Usage {
 }
 
 // DropBody frees the body once it has been edited, so that a long call does not
-// hold a large prompt. Only the forecasts and NewReply may follow.
+// hold a large prompt. Only the forecasts, Declaration and NewReply may follow.
 func (r *Request) DropBody() {
+	r.declared.keep(r.body)
 	r.forecast(func(part *Request, _ input) []prices.Usage {
 		part.body = value{}
 		return nil

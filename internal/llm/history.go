@@ -13,6 +13,7 @@ type ToolResult struct {
 	ID, Name string
 
 	content value
+	asked   pastCall
 	// form is the JSON that replaces content, with %s for the text in quotes.
 	form string
 }
@@ -37,6 +38,9 @@ func (t ToolResult) Text() string {
 	}
 	return strings.Join(parts, "\n")
 }
+
+// Calls returns the call that the result answers, and those in its script. It is empty if that is not known.
+func (t ToolResult) Calls() []ToolCall { return Passage{call: t.asked}.Call() }
 
 func (t ToolResult) replace(text string) {
 	t.content.Replace(strings.Replace(t.form, "%s", jsonwalk.Quote(text), 1))
@@ -109,7 +113,7 @@ func (h *history) answer(id string) pastCall {
 // result notes a result and returns it, to be named if the dialect can.
 func (h *history) result(id string, content value, form string) *ToolResult {
 	asked := h.answer(id)
-	if h.results = append(h.results, ToolResult{ID: id, Name: asked.name, content: content, form: form}); h.transcribe {
+	if h.results = append(h.results, ToolResult{ID: id, Name: asked.name, asked: asked, content: content, form: form}); h.transcribe {
 		h.passages = append(h.passages, Passage{Message: h.message, Content: content, IsResult: true, call: asked})
 	}
 	return &h.results[len(h.results)-1]

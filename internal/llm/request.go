@@ -33,6 +33,7 @@ type Request struct {
 	parts       []*Request // of a batch
 	askedUsage  bool
 	memory      recollection
+	declared    declarations
 	// conversation is the stored conversation that a Responses call adds to.
 	conversation string
 }

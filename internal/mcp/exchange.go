@@ -18,6 +18,8 @@ type Exchange struct {
 	// Problem is set if the request could be read in more than one way, or not at
 	// all. It must not be sent: see Refuse.
 	Problem error
+	// InSession says that the client has been given a session by this server.
+	InSession bool
 
 	sessions *Sessions
 	agent    string
@@ -50,7 +52,7 @@ func (s *Sessions) Open(w http.ResponseWriter, r *http.Request, agent string, bo
 	}
 	x := &Exchange{
 		sessions: s, agent: agent, target: targetOf(r), client: &client{w: w}, header: w.Header().Clone(),
-		looksLegacy: looksLegacy(r), acceptsEvents: acceptsEvents(r), Problem: problem,
+		looksLegacy: looksLegacy(r), acceptsEvents: acceptsEvents(r), Problem: problem, InSession: r.Header.Get("Mcp-Session-Id") != "",
 	}
 	x.session = address(agent, x.target) + "\x00" + r.Header.Get("Mcp-Session-Id")
 	if listens {

@@ -64,7 +64,7 @@ func (x *Exchange) hideTools(result value) {
 		return
 	}
 	for tool := range result.Get("tools").Items() {
-		if x.rules.Hidden(tool.Get("name").Str()) {
+		if x.rules.Hidden(tool.Get("name").Str(), tool) {
 			tool.Remove()
 			result.Get("cacheScope").Replace(`"private"`) // The list now depends on who asked.
 		}

@@ -44,8 +44,8 @@ type Result struct {
 
 // Rules says what becomes of the server's replies. Either function may be nil.
 type Rules struct {
-	// Hidden reports whether a tool is to be left out of tools/list.
-	Hidden func(tool string) bool
+	// Hidden reports whether a tool is to be left out of tools/list, which declares it.
+	Hidden func(tool string, declaration jsonwalk.Value) bool
 	// Judge returns nil to pass a result, or the reason to show in its place.
 	// It may block; the client is kept alive meanwhile.
 	Judge func(Result) error

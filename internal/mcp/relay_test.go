@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"aa-proxy/internal/mcp"
+	"aa-proxy/internal/wire/jsonwalk"
 )
 
 // relay is the least proxy that uses the package.
@@ -95,7 +96,7 @@ func denyRemove(c mcp.Call) error {
 }
 
 var strict = mcp.Rules{
-	Hidden: func(tool string) bool { return tool == "remove" },
+	Hidden: func(tool string, _ jsonwalk.Value) bool { return tool == "remove" },
 	Judge: func(r mcp.Result) error {
 		if strings.Contains(r.Text, "classified") {
 			return errors.New("not from " + r.Call.Name)

@@ -71,12 +71,11 @@ func (j Judge) asTool(to Target, asCall func() (Call, error)) (passed *Call, err
 	if kinds == nil || asCall == nil {
 		return nil, nil
 	}
-	body, err := asCall()
-	if err != nil {
-		return nil, err
-	}
 	for _, kind := range kinds {
-		call := body
+		call, err := asCall() // each time, so that nothing here keeps a large body while its call waits
+		if err != nil {
+			return nil, err
+		}
 		call.Kind, call.Name, call.Method, call.URL = kind, kind.String(), to.conditionMethod(), to.url()
 		if kind == policy.Message {
 			call.TargetTeam, call.TargetChannel = recipient.Team, recipient.Name
@@ -87,7 +86,7 @@ func (j Judge) asTool(to Target, asCall func() (Call, error)) (passed *Call, err
 		if passed != nil {
 			call.ApprovalID, call.Counted = cmp.Or(call.ApprovalID, passed.ApprovalID), call.Counted || passed.Counted
 		}
-		passed = &call
+		call.Args, passed = nil, &call
 	}
 	return passed, nil
 }
@@ -99,6 +98,8 @@ type Call struct {
 	Counted bool
 	// ApprovalID is set once a person has been asked.
 	ApprovalID string
+	// RecordedAs is set where the call is judged under a name that it is not known to have.
+	RecordedAs string
 }
 
 // Call takes a call through stages 3 to 5, and returns it as it passed. It may wait for a person.
@@ -109,10 +110,10 @@ func (j Judge) Call(call Call) (Call, error) {
 	}
 	if held := admission.Outcome == policy.RequireApproval; held || len(admission.RateLimits) > 0 {
 		var err error
-		if admission, err = j.State.Admit(call.ToolCall, admission.Decision); err != nil {
+		if admission, err = j.State.Admit(&call, admission.Decision); err != nil {
 			return call, err
 		}
-		call.Counted, call.Approved, call.ApprovalID = true, call.Approved || held, admission.ApprovalID
+		call.Counted, call.Approved, call.ApprovalID = true, call.Approved || held, cmp.Or(admission.ApprovalID, call.ApprovalID)
 	}
 	if admission.Outcome != policy.Allow {
 		return call, &Denial{Decision: admission.Decision, Call: &call, RetryAfter: admission.RetryAfter}

@@ -30,7 +30,8 @@ type State interface {
 	// Suspended returns the refusal for an agent that a spent budget has suspended, or nil.
 	Suspended() *policy.Decision
 	// Admit counts a call against the decision's rate limits and, if the decision requires approval, gets the answer.
-	Admit(policy.ToolCall, policy.Decision) (Admission, error)
+	// It may drop the Args of a request or a message, which are a copy of its body.
+	Admit(*Call, policy.Decision) (Admission, error)
 }
 
 // Facts answers the questions of conditions from a store.

@@ -21,7 +21,7 @@ func (w *witness) note(step string) error {
 
 func (w *witness) Read() (steps.Content, error) {
 	found := inspect.Result{Findings: []inspect.Finding{{Kind: "GitHubPat"}}}
-	return steps.Content{AsCall: steps.WithBody(nil, true), Found: found}, w.note("read")
+	return steps.Content{AsCall: steps.WithBody(nil, nil, true), Found: found}, w.note("read")
 }
 
 func (w *witness) JudgeParts() error         { return w.note("parts") }

@@ -39,8 +39,10 @@ type Content struct {
 func (c Content) Spends() bool { return c.Model != nil && c.Model.Spends }
 
 // WithBody returns the AsCall of a body that is at hand. If it is not readable, a condition on it requires approval.
-func WithBody(body []byte, readable bool) func() (Call, error) {
-	return func() (Call, error) { return Call{ToolCall: policy.ToolCall{Args: body, ArgsUnknown: !readable}}, nil }
+func WithBody(header http.Header, body []byte, readable bool) func() (Call, error) {
+	return func() (Call, error) {
+		return Call{ToolCall: policy.ToolCall{Header: header, Args: body, ArgsUnknown: !readable}}, nil
+	}
 }
 
 // A ModelCall is what the steps need to know of an LLM call. See llm.Request for the fields.

@@ -6,7 +6,7 @@ data:
   sensitive_patterns: ['\bACME-\d{6}\b']
 tools:
   shell:
-    requires_approval_if: 'command contains "sudo" OR agent.risk_tier >= High'
+    requires_approval_if: 'command runs "sudo" OR agent.risk_tier >= High'
 approval:
   escalation_role: org-admin
   timeout_seconds: 600

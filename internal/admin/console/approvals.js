@@ -30,8 +30,9 @@ function approvalCard(a, mayAct) {
     h('header', h('h2', agentName(a), h('span.muted', ' wants to call '), a.tool),
       h('div.row', a.escalated && badge(`Escalated to ${a.escalation_role}`, 'bad'), h('span.badge.warn', { 'data-deadline': a.deadline }))),
     // Never cut or reformatted: the approver must see exactly what would run.
-    h('div.padded.stack', a.arguments && h('pre', a.arguments),
-      facts({ 'Held by': [h('code', a.rule), ' ', h('span.muted', `in ${a.policy}`)], Team: placeOf(a), Request: a.host && h('code', `${a.method} ${a.host}${a.path}`) })),
+    h('div.padded.stack', a.unseen && h('ul.unseen', { 'aria-label': 'Not shown' }, a.unseen.map((text) => h('li', text))), a.arguments && h('pre', a.arguments),
+      facts({ 'Held by': [h('code', a.rule), ' ', h('span.muted', `in ${a.policy}`)], Team: placeOf(a), Request: a.host && h('code', `${a.method} ${a.host}${a.path}`),
+        Headers: a.headers && h('pre', a.headers.join('\n')) })),
     h('footer', mayAct && a.may_decide
       ? [reason, h('button.danger', { onclick: answer('reject') }, 'Reject'), h('button.primary', { onclick: answer('approve') }, 'Approve')]
       : h('span.muted', `Answering needs the role ${a.escalated ? a.escalation_role : 'team-admin or org-admin'}.`)));

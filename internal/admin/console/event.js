@@ -47,6 +47,8 @@ export function showEvent(e, me) {
       'Claimed to be': e.claimed_username,
       Request: e.host && h('code', `${e.method} ${e.host}${e.path}`),
       Tool: e.tool,
+      Capabilities: e.capability_source && `${e.capabilities?.join(', ') ?? 'none'} (${e.capability_source})`,
+      'Not shown': e.unseen?.join(' '),
       Model: e.model,
       Cost: e.cost_usd != null && `${dollars(e.cost_usd)}${e.estimated ? ', estimated' : ''}`,
       Tokens: (e.input_tokens || e.output_tokens) && `${count(e.input_tokens)} in, ${count(e.output_tokens)} out`,

@@ -5,6 +5,7 @@ package explain
 import (
 	"cmp"
 	"errors"
+	"net/http"
 	"slices"
 	"time"
 
@@ -21,9 +22,10 @@ type Question struct {
 	To steps.Target
 	// Path is the decoded path of To.
 	Path string
-	// Body is that of the request.
-	Body  []byte
-	Model string
+	// Body and Header are those of the request.
+	Body   []byte
+	Header http.Header
+	Model  string
 	// Call is the tool call that the action is or carries, if any.
 	Call       *policy.ToolCall
 	Credential bool
@@ -32,15 +34,18 @@ type Question struct {
 
 // An Explanation is the answer. Its JSON form is public.
 type Explanation struct {
-	JudgedAs  string   `json:"judged_as"`
-	Documents []string `json:"documents"`
-	Stages    []Stage  `json:"stages"`
-	Outcome   string   `json:"outcome"`
-	Reason    string   `json:"reason"`
-	Stage     string   `json:"stage"`
-	Policy    string   `json:"policy"`
-	Detail    string   `json:"detail"`
-	Hint      string   `json:"hint"`
+	JudgedAs string `json:"judged_as"`
+	// Capabilities are those of a tool call, and CapabilitySource says how they were found.
+	Capabilities     []string `json:"capabilities,omitempty"`
+	CapabilitySource string   `json:"capability_source,omitempty"`
+	Documents        []string `json:"documents"`
+	Stages           []Stage  `json:"stages"`
+	Outcome          string   `json:"outcome"`
+	Reason           string   `json:"reason"`
+	Stage            string   `json:"stage"`
+	Policy           string   `json:"policy"`
+	Detail           string   `json:"detail"`
+	Hint             string   `json:"hint"`
 }
 
 // A Stage is one of stages 1 to 7.
@@ -69,7 +74,7 @@ func Ask(q Question, rules policy.Rules, agentID string, facts steps.Facts) Expl
 
 func (q Question) content() (content steps.Content) {
 	if q.To.Host != "" {
-		content.AsCall = steps.WithBody(q.Body, true)
+		content.AsCall = steps.WithBody(q.Header, q.Body, true)
 	}
 	if q.Credential {
 		content.Found.Findings = make([]inspect.Finding, 1)
@@ -119,9 +124,9 @@ func (r *dryRun) Suspended() *policy.Decision {
 }
 
 // Admit goes on as if a person had said yes, to show whether a later stage would refuse. Evaluate has read the rate limits.
-func (r *dryRun) Admit(call policy.ToolCall, decision policy.Decision) (steps.Admission, error) {
+func (r *dryRun) Admit(call *steps.Call, decision policy.Decision) (steps.Admission, error) {
 	if decision.Outcome == policy.RequireApproval {
-		r.decision, r.call = decision, &call
+		r.decision, r.call = decision, &call.ToolCall
 	}
 	return steps.Admission{Decision: policy.Decision{Outcome: policy.Allow}}, nil
 }
@@ -148,6 +153,7 @@ func (r *dryRun) explanation() Explanation {
 	}
 	if r.call != nil {
 		e.JudgedAs = "the tool " + r.call.Name
+		e.Capabilities, e.CapabilitySource = r.judge.Rules.CapabilitiesOf(*r.call)
 	}
 	if d.Outcome != policy.Allow {
 		e.Stage = d.Stage.String()

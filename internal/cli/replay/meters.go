@@ -32,7 +32,7 @@ func newMeters() meters {
 
 func (m *meters) take(e *audit.Event, limits []policy.RateLimit) *policy.Decision {
 	for _, limit := range limits {
-		key := [2]string{e.AgentID, limit.Tool}
+		key := [2]string{limit.CountedFor(e.AgentID), limit.Tool}
 		for len(m.calls[key]) > 0 && e.Time.Sub(m.calls[key][0]) >= time.Hour {
 			m.calls[key] = m.calls[key][1:]
 		}
@@ -41,7 +41,7 @@ func (m *meters) take(e *audit.Event, limits []policy.RateLimit) *policy.Decisio
 		}
 	}
 	for _, limit := range limits {
-		key := [2]string{e.AgentID, limit.Tool}
+		key := [2]string{limit.CountedFor(e.AgentID), limit.Tool}
 		m.calls[key] = append(m.calls[key], e.Time)
 	}
 	return nil

@@ -9,6 +9,7 @@ import (
 	"aa-proxy/internal/base/money"
 	"aa-proxy/internal/credential/inspect"
 	"aa-proxy/internal/llm"
+	"aa-proxy/internal/rules/capability"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/registry"
 	"aa-proxy/internal/steps"
@@ -56,6 +57,9 @@ func (r *retrial) outcome() (Outcome, policy.Decision) {
 func (r *retrial) run() (steps.Result, error) {
 	e, judge := r.event, steps.Judge{Rules: r.rules, State: r}
 	call := steps.Call{ToolCall: policy.ToolCall{Name: e.Tool, Args: []byte(e.Arguments)}}
+	if e.CapabilitySource == string(capability.Inferred) || e.CapabilitySource == string(capability.Unknown) {
+		call.Inferred = append([]string{}, e.Capabilities...) // the schema that they came from is not recorded
+	}
 	for kind := range policy.AgentSpawn + 1 {
 		if kind.String() == e.ToolKind {
 			call.Kind = kind
@@ -76,7 +80,7 @@ func (r *retrial) run() (steps.Result, error) {
 }
 
 func contentOf(e *audit.Event) steps.Content {
-	content := steps.Content{AsCall: steps.WithBody(nil, e.Method != http.MethodConnect)}
+	content := steps.Content{AsCall: steps.WithBody(nil, nil, e.Method != http.MethodConnect)}
 	content.Found.Findings = make([]inspect.Finding, len(e.Findings))
 	_, content.Found.Unredactable, _ = strings.Cut(e.Detail, "cannot be redacted: ")
 	unmetered, unseen := e.Reason == steps.ReasonUnmetered, e.Reason == steps.ReasonToolUnseen
@@ -100,7 +104,7 @@ func (r *retrial) Suspended() *policy.Decision {
 }
 
 // Admit goes on as if a person had said yes, since a later stage may still refuse.
-func (r *retrial) Admit(_ policy.ToolCall, decision policy.Decision) (steps.Admission, error) {
+func (r *retrial) Admit(_ *steps.Call, decision policy.Decision) (steps.Admission, error) {
 	if decision.Outcome == policy.RequireApproval {
 		if r.held = &decision; r.facts.asked {
 			const reason = "a condition reads activity or spend at the time, which is not recorded"

@@ -23,6 +23,8 @@ var (
 type Call struct {
 	To    secrets.Destination
 	Agent string // its username
+	// Registrars are the agents that registered it, each of which must be allowed a key too.
+	Registrars []string
 	// KeyInBody says that inspection saw a credential authenticate in the body.
 	KeyInBody bool
 }
@@ -36,7 +38,7 @@ func (in *Injector) Swap(r *http.Request, call Call) (used []string, err error) 
 	for _, b := range in.bindings {
 		if b.hosts.Match(call.To.Host) {
 			bound, exclusive = true, exclusive || b.Exclusive
-			if call.To.TLS && b.serves(call.Agent) {
+			if call.To.TLS && b.serves(call.Agent) && !slices.ContainsFunc(call.Registrars, func(up string) bool { return !b.serves(up) }) {
 				usable = append(usable, b)
 			}
 		}

@@ -1,6 +1,9 @@
 package inspect
 
 import (
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
@@ -169,6 +172,30 @@ func (q *Request) load(b *spool.Buffer) ([]byte, error) {
 	}
 	q.loaded[b] = data
 	return data, nil
+}
+
+// SetAside gives back all the memory that the request shares with others, for a long wait, and returns how many bytes
+// it keeps of its own. Unless keepLoaded is set, what Body returned is dropped, and is read again when it is asked for.
+func (q *Request) SetAside(keepLoaded bool) (kept int64) {
+	if q.claim.Release(); !keepLoaded {
+		q.loaded = nil
+	}
+	for _, data := range q.loaded {
+		kept += int64(len(data))
+	}
+	for _, b := range q.buffers {
+		kept += b.LeavePool()
+	}
+	return kept
+}
+
+// Digest identifies the decoded body, however large. If the disk fails, it matches no other.
+func (q *Request) Digest() string {
+	hash := sha256.New()
+	if _, err := io.Copy(hash, io.NewSectionReader(q.decoded, 0, q.Size())); err != nil {
+		return rand.Text()
+	}
+	return hex.EncodeToString(hash.Sum(nil))
 }
 
 func (q *Request) unload() {

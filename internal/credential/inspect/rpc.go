@@ -98,6 +98,9 @@ func (s *messageStream) Close() error {
 	return s.request.in.Body.Close()
 }
 
+// ReleaseMessage gives back the quota of the message that a Judge has in hand. It is for one that will wait long.
+func (q *Request) ReleaseMessage() { q.stream.claim.Load().Release() }
+
 func (s *messageStream) release() {
 	s.ended.Store(true)
 	s.claim.Load().Release()

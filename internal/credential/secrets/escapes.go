@@ -191,7 +191,7 @@ func (p *pass) isHarmlessEscape(at int) bool {
 
 func (p *pass) hidesAnchor(at int) bool {
 	r, n := readEscape(p.text[at:])
-	return n > 0 && p.hidden.has(byte(min(r, 0xff)))
+	return n > 0 && slices.ContainsFunc(utf8.AppendRune(make([]byte, 0, utf8.UTFMax), r), p.hidden.has)
 }
 
 var wordBytes = setOf(" \"\n").inverse()

@@ -47,7 +47,14 @@ func (s *Scanner) index() {
 			s.hidden = s.hidden.or(set)
 		}
 	}
-	s.words = nil
+	s.words, s.leads = nil, nil
+	extra = slices.DeleteFunc(extra, func(a anchor) bool {
+		isLead := len(a.sequence) == 1 && !a.sequence[0].meets(nonASCII.inverse())
+		if isLead {
+			s.leads = append(s.leads, a)
+		}
+		return isLead
+	})
 	if len(extra) > maxFilterAnchors {
 		s.words = new(gramIndex)
 		extra = slices.DeleteFunc(extra, s.words.add)

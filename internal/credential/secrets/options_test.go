@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"unicode/utf8"
 
 	"aa-proxy/internal/credential/secrets"
 	"aa-proxy/internal/credential/secrets/secretstest"
@@ -27,7 +28,12 @@ func checkAgainstRegexp(t *testing.T, s *secrets.Scanner, re *regexp.Regexp, tex
 			want = append(want, [2]int(at))
 		}
 	}
-	if !slices.Equal(got, want) {
+	// Beyond ASCII, the classes also match as they do in Agent Assembly, and so may cover more.
+	isWider := regexp.MustCompile(`(?i)\\[wdsb]`).MatchString(re.String()) && len(text) != utf8.RuneCountInString(text)
+	isMissed := func(w [2]int) bool {
+		return !slices.ContainsFunc(got, func(g [2]int) bool { return g[0] <= w[0] && w[1] <= g[1] })
+	}
+	if !slices.Equal(got, want) && (!isWider || slices.ContainsFunc(want, isMissed)) {
 		t.Fatalf("%s in %q: got %v, want %v", re, text, got, want)
 	}
 }

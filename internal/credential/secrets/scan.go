@@ -3,6 +3,7 @@ package secrets
 import (
 	"math/bits"
 	"slices"
+	"unicode/utf8"
 
 	"aa-proxy/internal/credential/named"
 )
@@ -43,6 +44,11 @@ func (s *Scanner) scan(text []byte, json bool, depth int) []Match {
 	p := pass{Scanner: s, text: text, json: json, depth: depth, own: keywordText{text: text}}
 	if p.sweep(); p.names != nil {
 		p.keepNamed()
+	}
+	for at := 0; len(s.leads) > 0 && at < len(text); at++ {
+		if at += asciiPrefix(text[at:]); at < len(text) && utf8.RuneStart(text[at]) {
+			p.try(s.leads, at)
+		}
 	}
 	if s.words != nil {
 		p.lookUp(s.words, span{0, len(text)})

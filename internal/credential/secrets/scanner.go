@@ -7,7 +7,6 @@ package secrets
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -51,7 +50,9 @@ type Scanner struct {
 
 	filter *filter    // looks at every byte
 	words  *gramIndex // extra rules, when they are too many for the filter
-	hidden byteSet    // bytes that would hide an anchor if they were escaped
+	// leads are the anchors of one byte beyond ASCII. The filter ignores a byte's top bit, and would see them everywhere.
+	leads  []anchor
+	hidden byteSet // bytes that would hide an anchor if they were escaped
 	atHome *homeCache
 
 	hasKeywords bool
@@ -98,7 +99,7 @@ type Additions struct {
 func (s *Scanner) With(a Additions) *Scanner {
 	var rules []*rule
 	for _, pattern := range a.Patterns {
-		rules = append(rules, patternRule(regexp.MustCompile(pattern)))
+		rules = append(rules, patternRules(pattern)...)
 	}
 	for _, d := range detectors {
 		if slices.Contains(a.PersonalData, d.name) {
@@ -108,18 +109,6 @@ func (s *Scanner) With(a Additions) *Scanner {
 	next := *s
 	next.wantsNamed = a.Named
 	return next.with(rules)
-}
-
-func patternRule(pattern *regexp.Regexp) *rule {
-	r := newRule(KindCustom, fromPolicy, pattern.String())
-	r.roams = true
-	r.find = func(text []byte) (hits []hit) {
-		for _, at := range pattern.FindAllIndex(text, -1) {
-			hits = append(hits, hit{whole: span{at[0], at[1]}, secret: span{at[0], at[1]}})
-		}
-		return hits
-	}
-	return r
 }
 
 // WithKnown returns a scanner that also finds the given values. It leaves out any under MinKnownLength.

@@ -18,7 +18,18 @@ func (s *Scanner) Redact(text string) string {
 }
 
 // Scrub is Redact for logs, errors and audit fields. It also masks each value that has a secret's name.
-func (s *Scanner) Scrub(text string) string { return maskNamed(s.Redact(text), 0) }
+// It leaves in view what stands among a private key's lines and is no part of it, since that may be a command.
+func (s *Scanner) Scrub(text string) string {
+	data := readOnly(text)
+	var matches []Match
+	for _, m := range s.Scan(data, Sniff(data)) {
+		matches = appendKeyParts(matches, m, data)
+	}
+	if len(matches) > 0 {
+		text = string(Apply(data, matches))
+	}
+	return maskNamed(text, 0)
+}
 
 var (
 	// secretsName is narrower than the names under which a known secret may travel: an approver

@@ -41,7 +41,8 @@ func describe(e *audit.Event) string {
 	agent := strings.Join(strings.Fields(e.OrgID+" "+e.TeamID+" "+cmp.Or(e.AgentName, e.AgentID, "anonymous")), "/")
 	lines := []string{"aa-proxy: " + headline}
 	for _, field := range [][2]string{
-		{"Agent", agent}, {"Tool", e.Tool}, {"Arguments", e.Arguments}, {"Request", strings.TrimSpace(e.Method + " " + e.Host + e.Path)},
+		{"Agent", agent}, {"Tool", e.Tool}, {"Not shown", strings.Join(e.Unseen, " ")}, {"Arguments", e.Arguments},
+		{"Request", strings.TrimSpace(e.Method + " " + e.Host + e.Path)}, {"Headers", strings.Join(e.Headers, "; ")},
 		{"Reason", e.Reason}, {"Detail", e.Detail}, {"Policy", e.Policy}, {"By", e.Actor},
 	} {
 		if text := field[1]; len(text) > maxQuoted {

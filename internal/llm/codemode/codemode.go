@@ -23,6 +23,9 @@ const (
 	maxDepth  = 10_000
 )
 
+// OtherKeys is the key that stands in an argument for those that are known only when the script runs.
+const OtherKeys = "..."
+
 // Call is a tool named in a script.
 type Call struct {
 	Name string
@@ -37,6 +40,23 @@ type Call struct {
 // reachesTools matches all that a script needs to reach a tool, with or without naming it.
 var reachesTools = regexp.MustCompile(`\b(tools|eval|Function|globalThis|this|constructor)\b|\\u`)
 
+func parseScript(source string) (*js.AST, error) {
+	tree, err := js.Parse(parse.NewInputString(source), js.Options{})
+	if err != nil { // it may be the body of a function, with a return
+		return js.Parse(parse.NewInputString(source), js.Options{Inline: true})
+	}
+	return tree, nil
+}
+
+// IsScript reports whether a text is JavaScript that calls something. The bracket tells it from `ls -la`, which parses too.
+func IsScript(source string) bool {
+	if len(source) > maxScript || !strings.Contains(source, "(") {
+		return false
+	}
+	_, err := parseScript(source)
+	return err == nil
+}
+
 // Calls returns the tools that a script names. It fails if the script could reach a tool without naming it.
 func Calls(source string) ([]Call, error) {
 	if len(source) > maxScript {
@@ -45,11 +65,9 @@ func Calls(source string) ([]Call, error) {
 	if !reachesTools.MatchString(source) {
 		return nil, nil // whether or not it is JavaScript
 	}
-	tree, err := js.Parse(parse.NewInputString(source), js.Options{})
-	if err != nil { // it may be the body of a function, with a return
-		if tree, err = js.Parse(parse.NewInputString(source), js.Options{Inline: true}); err != nil {
-			return nil, errors.New("the script is not plain JavaScript")
-		}
+	tree, err := parseScript(source)
+	if err != nil {
+		return nil, errors.New("the script is not plain JavaScript")
 	}
 	s := &script{mentions: map[string]int{}, constants: map[string]js.IExpr{}}
 	if js.Walk(s, tree); s.err != nil {
@@ -191,12 +209,16 @@ func (s *script) value(node js.IExpr, spread bool, computed *bool) string {
 		}
 		return "[" + strings.Join(parts, ",") + "]"
 	case *js.ObjectExpr:
+		hidesKeys := false
 		for _, member := range node.List {
 			if key, ok := keyOf(member.Name); ok {
 				parts = append(parts, jsonwalk.Quote(key)+":"+s.value(member.Value, false, computed))
 			} else {
-				*computed = true
+				hidesKeys = true
 			}
+		}
+		if hidesKeys {
+			parts, *computed = append(parts, jsonwalk.Quote(OtherKeys)+":null"), true
 		}
 		return "{" + strings.Join(parts, ",") + "}"
 	}

@@ -19,7 +19,7 @@ var scripts = map[string]string{
 	`const cmd = "ls"; ["rm"].map(cmd => tools.sh({cmd}))`:                                                     `sh{"cmd":null}?`,
 	`tools.sh({cmd: "ls" + f(1, [2]), dir: "/"})`:                                                              `sh{"cmd":null,"dir":"/"}?`,
 	"tools.sh({cmd: `ls ${a, b}`, dir: '/'})":                                                                  `sh{"cmd":null,"dir":"/"}?`,
-	`tools.sh({cmd: "ls", ...more})`:                                                                           `sh{"cmd":"ls"}?`,
+	`tools.sh({cmd: "ls", ...more})`:                                                                           `sh{"cmd":"ls","...":null}?`,
 	`tools.sh({cmd: "ls"} && other)`:                                                                           `shnull?`,
 	`const run = tools.sh; run({})`:                                                                            `shnull?`,
 	`tools.a({x: await tools.b()})`:                                                                            `a{"x":null}? b{}`,
@@ -28,7 +28,7 @@ var scripts = map[string]string{
 	"x = y.in /2; tools.sh(); z = 1/ 2":                               `sh{}`,
 	`class A { static { tools.a() } [tools.b()]() {} c = tools.c() }`: `a{} b{} c{}`,
 	`return tools.sh(...["ls"])`:                                      `shnull?`,
-	`tools.sh({["cmd"]: "rm", get dir() {}, argv: [...x], this: 1})`:  `sh{"argv":[null],"this":1}?`,
+	`tools.sh({["cmd"]: "rm", get dir() {}, argv: [...x], this: 1})`:  `sh{"argv":[null],"this":1,"...":null}?`,
 	`const größe = 1; tools.sh({"a-b": "\\"})`:                        `sh{"a-b":"\\"}`,
 	`ls -la /tmp && echo don't`:                                       ``,
 

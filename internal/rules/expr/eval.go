@@ -1,9 +1,15 @@
 package expr
 
 import (
+	"cmp"
+	"errors"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
+
+	"aa-proxy/internal/rules/shell"
 )
 
 // A Value is what a variable holds for one action. The zero Value is "no value",
@@ -13,6 +19,12 @@ type Value struct {
 	Texts []string
 	// Synonyms says that Texts are names for one thing, so that != and not_in must hold for all.
 	Synonyms bool
+	// Files says that Texts name files: a folder then holds what is in it, and a glob what it matches.
+	Files bool
+	// AnyCase says that whoever acts on Texts may ignore their case.
+	AnyCase bool
+	// Runs is the value of Script.
+	Runs func(shell.Pattern) (bool, error)
 
 	number   float64
 	isNumber bool
@@ -30,6 +42,7 @@ func Text(text string) Value {
 }
 
 // An Env gives variables their values. It is asked only for those that the result depends on.
+// With an error, the value has what could be read.
 type Env interface {
 	Lookup(variable Variable, path []string) (Value, error)
 }
@@ -51,53 +64,100 @@ func (e *Expr) Split() (onCall, onResult *Expr) {
 }
 
 // Eval reports whether the expression holds. A nil expression never does.
-func (e *Expr) Eval(env Env) (bool, error) {
+// It fails only if the answer depends on something that cannot be read.
+func (e *Expr) Eval(env Env) (holds bool, doubt error) {
 	if e == nil {
 		return false, nil
 	}
-groups:
 	for _, group := range e.groups {
-		for i := range group {
-			c := &group[i]
-			value, err := env.Lookup(c.variable, c.path)
-			if err != nil {
-				return false, err
-			}
-			if !c.holds(value) {
-				continue groups
-			}
+		holds, err := allHold(group, env)
+		if holds {
+			return true, nil
 		}
-		return true, nil
+		doubt = cmp.Or(doubt, err)
 	}
-	return false, nil
+	return false, doubt
 }
 
-func (c *clause) holds(value Value) bool {
-	if value.isNumber {
-		return c.holdsForNumber(value.number)
+func allHold(group []clause, env Env) (_ bool, doubt error) {
+	for i := range group {
+		c := &group[i]
+		value, lookUpErr := env.Lookup(c.variable, c.path)
+		holds, err := c.holds(value)
+		if err = cmp.Or(lookUpErr, err); !holds && err == nil {
+			return false, nil
+		} else if !holds {
+			doubt = cmp.Or(doubt, err)
+		}
 	}
-	if value.Synonyms && (c.operator == "!=" || c.operator == "not_in") {
-		return len(value.Texts) > 0 && !slices.ContainsFunc(value.Texts, func(text string) bool { return !c.holdsForText(text) })
-	}
-	return slices.ContainsFunc(value.Texts, c.holdsForText)
+	return doubt == nil, doubt
 }
 
-func (c *clause) holdsForText(text string) bool {
-	if c.literal.kind == numberLiteral {
-		// Tools accept "5000" for 5000, so a limit on an amount must too.
-		n, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
-		return (err == nil || n != 0) && c.holdsForNumber(n) // out of range, n is infinite
+func (c *clause) holds(value Value) (bool, error) {
+	isNegative := c.operator == "!=" || c.operator == "not_in"
+	switch {
+	case value.Runs != nil:
+		return anyHolds(c.patterns, value.Runs)
+	case value.isNumber:
+		return c.holdsForNumber(value.number), nil
+	case c.literal.kind == numberLiteral:
+		return anyHolds(value.Texts, c.holdsForNumeral)
+	case !isNegative:
+		return slices.ContainsFunc(value.Texts, func(text string) bool { return c.matches(text, value) }), nil
+	case value.Synonyms:
+		return len(value.Texts) > 0 && !slices.ContainsFunc(value.Texts, c.lists), nil
 	}
+	return slices.ContainsFunc(value.Texts, func(text string) bool { return !c.lists(text) }), nil
+}
+
+func anyHolds[T any](items []T, test func(T) (bool, error)) (_ bool, doubt error) {
+	for _, item := range items {
+		holds, err := test(item)
+		if holds {
+			return true, nil
+		}
+		doubt = cmp.Or(doubt, err)
+	}
+	return false, doubt
+}
+
+func (c *clause) lists(text string) bool { return slices.Contains(c.literal.texts, text) }
+
+func (c *clause) matches(text string, of Value) bool {
+	return slices.ContainsFunc(c.literal.texts, func(wanted string) bool {
+		text := text
+		if of.AnyCase {
+			text, wanted = strings.ToLower(text), strings.ToLower(wanted)
+		}
+		if of.Files {
+			text = expandGlobs(text, wanted)
+		}
+		return c.compare(text, wanted) || of.Files && text != "" && strings.HasSuffix(wanted, "/") && c.compare(text+"/", wanted)
+	})
+}
+
+func (c *clause) compare(text, wanted string) bool {
 	switch c.operator {
 	case "contains":
-		return strings.Contains(text, c.literal.texts[0])
+		return strings.Contains(text, wanted)
 	case "starts_with":
-		return strings.HasPrefix(text, c.literal.texts[0])
-	case "==", "in":
-		return slices.Contains(c.literal.texts, text)
-	default:
-		return !slices.Contains(c.literal.texts, text)
+		return strings.HasPrefix(text, wanted)
 	}
+	return text == wanted
+}
+
+var errNumeral = errors.New("a value is no plain number, and a server may take it for one")
+
+// holdsForNumeral is there because tools accept "5000" for 5000, and some accept "5,000", "0x1388" or "5000 USD".
+func (c *clause) holdsForNumeral(text string) (bool, error) {
+	n, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
+	switch {
+	case (err == nil || n != 0) && !math.IsNaN(n): // out of range, n is infinite
+		return c.holdsForNumber(n), nil
+	case c.operator != "==" && c.operator != "!=" && (err == nil || strings.ContainsFunc(text, unicode.IsDigit)):
+		return false, errNumeral
+	}
+	return false, nil
 }
 
 func (c *clause) holdsForNumber(n float64) bool {

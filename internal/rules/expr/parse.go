@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"aa-proxy/internal/base/suggest"
+	"aa-proxy/internal/rules/shell"
 )
 
 // maxLength is the size of the longest expression, in bytes.
@@ -23,6 +24,7 @@ type clause struct {
 	path     []string
 	operator string
 	literal  literal
+	patterns []shell.Pattern // of runs
 }
 
 type literalKind int
@@ -102,6 +104,9 @@ func (p *parser) clause() (clause, error) {
 	if err != nil {
 		return clause{}, err
 	}
+	if operator.is("runs") {
+		return runsClause(value)
+	}
 	if err := checkTypes(name.text, declared.typ, operator.text, value); err != nil {
 		return clause{}, err
 	}
@@ -110,7 +115,22 @@ func (p *parser) clause() (clause, error) {
 			value.texts[i] = fold(text)
 		}
 	}
-	return clause{declared.variable, path, operator.text, value}, nil
+	return clause{variable: declared.variable, path: path, operator: operator.text, literal: value}, nil
+}
+
+func runsClause(value literal) (clause, error) {
+	c := clause{variable: Script, operator: "runs"}
+	if len(value.texts) == 0 {
+		return c, errors.New(`runs needs a command in double quotes, or a list of them, as in command runs "git push"`)
+	}
+	for _, text := range value.texts {
+		pattern, err := shell.ParsePattern(text)
+		if err != nil {
+			return c, fmt.Errorf("%q: %w", text, err)
+		}
+		c.patterns = append(c.patterns, pattern)
+	}
+	return c, nil
 }
 
 func lookUp(name token) (declaration, []string, error) {

@@ -2,7 +2,10 @@
 // "variable operator literal", joined by AND and OR.
 package expr
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
 // A Variable is a name that may stand on the left of a clause.
 type Variable int
@@ -14,6 +17,8 @@ const (
 	URL
 	Method
 	Command
+	// Script is command under the operator runs.
+	Script
 	Args
 	Result
 	ResultField
@@ -47,13 +52,14 @@ type valueType struct {
 var (
 	textOperators    = []string{"==", "!=", "contains", "starts_with", "in", "not_in"}
 	orderOperators   = []string{"==", "!=", ">", ">=", "<", "<="}
-	allOperators     = []string{"==", "!=", ">", ">=", "<", "<=", "contains", "starts_with", "in", "not_in"}
+	allOperators     = []string{"==", "!=", ">", ">=", "<", "<=", "contains", "starts_with", "in", "not_in", "runs"}
 	textLiterals     = []literalKind{textLiteral, listLiteral}
 	textType         = valueType{textOperators, textLiterals, "a string in double quotes", nil}
+	commandType      = valueType{append(slices.Clip(textOperators), "runs"), textLiterals, textType.wants, nil}
 	toolType         = valueType{textOperators, textLiterals, textType.wants, strings.ToLower}
 	methodType       = valueType{textOperators, textLiterals, textType.wants, strings.ToUpper}
 	bodyType         = valueType{[]string{"contains", "starts_with"}, textLiterals, textType.wants, nil}
-	jsonType         = valueType{allOperators, []literalKind{textLiteral, listLiteral, numberLiteral}, "a number or a string in double quotes", nil}
+	jsonType         = valueType{allOperators[:len(allOperators)-1], []literalKind{textLiteral, listLiteral, numberLiteral}, "a number or a string in double quotes", nil}
 	numberType       = valueType{orderOperators, []literalKind{numberLiteral}, "a number", nil}
 	flagType         = valueType{[]string{"==", "!="}, []literalKind{numberLiteral}, "0 or 1", nil}
 	ageType          = valueType{orderOperators, []literalKind{numberLiteral, durationLiteral}, "a duration such as 24h, or seconds", nil}
@@ -66,7 +72,7 @@ var (
 		"path":                  {Path, &textType},
 		"url":                   {URL, &textType},
 		"method":                {Method, &methodType},
-		"command":               {Command, &textType},
+		"command":               {Command, &commandType},
 		"tool_result":           {Result, &bodyType},
 		"governance_level":      {GovernanceLevel, &levelType},
 		"agent.depth":           {AgentDepth, &numberType},

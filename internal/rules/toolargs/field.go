@@ -3,46 +3,32 @@ package toolargs
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
-	"strconv"
-	"strings"
 
+	"aa-proxy/internal/rules/webargs"
 	"aa-proxy/internal/wire/jsonwalk"
 )
 
-// Field returns the values at a path of keys and array indexes, or none if the
-// document is not JSON. Parsers differ on repeated keys and on letter case, so
-// every reading is returned. An array gives each of its items. It fails for JSON that is too large to read.
-func Field(document []byte, path []string) ([]string, error) {
-	root, err := jsonwalk.Parse(document)
-	if errors.Is(err, jsonwalk.ErrTooLarge) {
-		return nil, err
-	}
-	return collect(nil, root, path), nil
+// Field returns the values at a path of keys and array indexes. Free text has none.
+func (a Args) Field(path []string) ([]string, error) {
+	return webargs.JSONField(nil, a.Root, path), a.Err
 }
 
-func collect(found []string, value jsonwalk.Value, path []string) []string {
-	if len(path) == 0 {
-		for item := range value.OneOrMany() {
-			if item.Exists() {
-				found = append(found, item.Text())
-			}
+// Strings returns up to limit of the strings in a value, at any depth, without the keys.
+func Strings(value jsonwalk.Value, limit int) (texts []string) {
+	var gather func(jsonwalk.Value)
+	gather = func(v jsonwalk.Value) {
+		if v.IsString() && len(texts) < limit {
+			texts = append(texts, v.Str())
 		}
-		return found
-	}
-	for key, member := range value.Members() {
-		if strings.EqualFold(key.Str(), path[0]) {
-			found = collect(found, member, path[1:])
+		for item := range v.Items() {
+			gather(item)
+		}
+		for _, member := range v.Members() {
+			gather(member)
 		}
 	}
-	index := 0
-	for item := range value.Items() {
-		if strconv.Itoa(index) == path[0] {
-			return collect(found, item, path[1:])
-		}
-		index++
-	}
-	return found
+	gather(value)
+	return texts
 }
 
 // Texts returns a document whole and, if it is JSON, each string in it with its escapes undone.

@@ -4,58 +4,94 @@ package toolargs
 import (
 	"errors"
 	"fmt"
-	"net/url"
-	"path"
 	"slices"
 	"strings"
 
+	"aa-proxy/internal/rules/shell"
+	"aa-proxy/internal/rules/webargs"
 	"aa-proxy/internal/wire/jsonwalk"
 )
 
 const (
-	// maxDepth is how far below the top the usual names are looked for, as in edits[].file_path.
-	maxDepth = 6
-	// Each path is joined to the working directory, so both are bounded.
-	maxPaths        = 10_000
-	maxFolderLength = 4096
+	// MaxDepth is how far below the top the usual names are looked for, as in edits[].file_path.
+	MaxDepth    = 6
+	maxOperands = shell.MaxFiles
 )
 
-// Operands are the values of the variables path, url, method and command.
+var errTooMany = fmt.Errorf("the arguments hold over %d paths, URLs, commands or words, or a working directory of over %d bytes",
+	maxOperands, shell.MaxFolder)
+
+// Operands are what the arguments name, as it is written.
 type Operands struct {
-	Paths, URLs, Methods, Commands []string
+	// Files has each path once, and Globs the patterns that narrow a search.
+	Files, Globs  []string
+	URLs, Methods []string
+	// Commands has each command as text, with an argv array joined by spaces. Scripts has each as a shell would get it.
+	Commands, Scripts []string
+	// Deletes is set if a patch deletes a file.
+	Deletes bool
 
-	// Scripts has each command once, as a shell would get it. Files has each path once, as it is written.
-	Scripts, Files []string
-
-	folders []string // working directories, against which relative paths are read
+	declared *Declaration
+	folders  []string // working directories, against which relative paths are read
+	count    int
 }
 
 // Read finds the operands in a JSON object, or in free text, which is a patch or a command.
-func Read(args []byte) (Operands, error) {
-	var o Operands
-	text := strings.TrimSpace(string(args))
+func Read(args []byte) (Operands, error) { return Parse(args).Operands(nil) }
+
+// Args are a call's arguments, parsed once for all that reads them.
+type Args struct {
+	// Root is missing unless they are JSON, and Text is empty unless they are free text.
+	Root jsonwalk.Value
+	Text string
+	// Err says why they cannot be read.
+	Err error
+}
+
+var errNotJSON = errors.New("the arguments are not valid JSON")
+
+// Parse reads JSON or free text.
+func Parse(args []byte) Args {
 	switch root, err := jsonwalk.Parse(args); {
-	case text == "":
-	case root.IsObject():
-		o.walk(root, 0)
 	case err == nil:
-		o.addCommand(root)
+		return Args{Root: root}
 	case errors.Is(err, jsonwalk.ErrTooLarge):
-		return o, err
-	case text[0] == '{':
-		return o, errors.New("the arguments are not valid JSON")
-	case strings.HasPrefix(text, patchStart):
-		o.addPatch(text)
-	default:
-		o.addCommandLine(text)
+		return Args{Err: err}
+	case jsonwalk.Opener(args) == '{':
+		return Args{Err: errNotJSON}
 	}
-	if len(o.Paths) > maxPaths || slices.ContainsFunc(o.folders, func(folder string) bool { return len(folder) > maxFolderLength }) {
-		return Operands{}, fmt.Errorf("the arguments hold over %d paths, or a working directory of over %d bytes",
-			maxPaths, maxFolderLength)
+	return Args{Text: strings.TrimSpace(string(args))}
+}
+
+// Operands goes by the arguments' names, and by their declaration if there is one.
+func (a Args) Operands(declared *Declaration) (Operands, error) {
+	o := Operands{declared: declared}
+	switch {
+	case a.Err != nil:
+		return o, a.Err
+	case a.Root.IsObject():
+		o.walk(a.Root, 0)
+	case a.Root.Exists():
+		o.addCommand(o.stringsOf(a.Root))
+	case strings.HasPrefix(a.Text, patchStart):
+		o.addPatch(a.Text)
+	case a.Text != "":
+		o.addCommand([]string{a.Text})
 	}
-	o.Files = slices.Compact(slices.Sorted(slices.Values(o.Paths)))
-	o.addPlainPaths()
+	if o.count > maxOperands || slices.ContainsFunc(o.folders, func(folder string) bool { return len(folder) > shell.MaxFolder }) {
+		return Operands{}, errTooMany
+	}
+	o.Files = slices.Compact(slices.Sorted(slices.Values(o.Files)))
 	return o, nil
+}
+
+// AddTyped takes for commands the arguments under which a shell is given its input, and which in other tools are any text.
+func (o *Operands) AddTyped(a Args) {
+	for key, value := range a.Root.Members() {
+		if slices.Contains([]string{"input", "stdin", "text", "keys", "line", "code"}, PlainKey(key.Str())) {
+			o.addCommand(o.stringsOf(value))
+		}
+	}
 }
 
 // Folder returns the working directory that the arguments name, or "".
@@ -66,24 +102,8 @@ func (o *Operands) Folder() string {
 	return o.folders[len(o.folders)-1]
 }
 
-// OfRequest returns the operands of an HTTP request.
-func OfRequest(method, rawURL string) Operands {
-	o := Operands{Methods: []string{strings.ToUpper(method)}}
-	o.addURL(rawURL)
-	if u, err := url.Parse(rawURL); err == nil && u.Path != "" {
-		o.Paths = []string{u.Path}
-	}
-	o.addPlainPaths()
-	return o
-}
-
-// plainKey makes file_path, filePath and File-Path one name.
-func plainKey(key string) string {
-	return strings.ToLower(strings.ReplaceAll(strings.ReplaceAll(key, "_", ""), "-", ""))
-}
-
 func (o *Operands) walk(parent jsonwalk.Value, depth int) {
-	if depth > maxDepth {
+	if depth > MaxDepth || o.count > maxOperands {
 		return
 	}
 	for item := range parent.Items() {
@@ -91,76 +111,102 @@ func (o *Operands) walk(parent jsonwalk.Value, depth int) {
 	}
 	var program, arguments jsonwalk.Value
 	for key, value := range parent.Members() {
-		switch name := plainKey(key.Str()); name {
-		case "command", "cmd", "commandline", "shellcommand", "argv", "script", "chars":
+		role := o.declared.RoleOf(key.Str())
+		if role == Command || role == Program {
 			program = value
-			o.addCommand(value)
-		case "commands", "cmds":
-			for command := range value.OneOrMany() {
-				o.addCommand(command)
-			}
-		case "args", "arguments":
+		} else if role == Arguments {
 			arguments = value
-		default:
-			o.addNamed(name, value)
 		}
+		o.add(role, value)
 		o.walk(value, depth+1)
 	}
-	if program.IsString() && arguments.IsArray() {
-		o.addCommandLine(program.Str() + " " + strings.Join(stringsOf(arguments), " "))
+	if program.IsString() && (arguments.IsArray() || arguments.IsString()) {
+		words := o.stringsOf(arguments)
+		line := program.Str() + " " + strings.Join(words, " ")
+		// Whether a shell reads them depends on the tool.
+		o.Commands, o.Scripts = append(o.Commands, line), append(o.Scripts, program.Str()+" "+quoteAll(words))
+		if arguments.IsString() {
+			o.Scripts[len(o.Scripts)-1] = line
+		}
 	}
 }
 
-func (o *Operands) addNamed(name string, value jsonwalk.Value) {
-	switch name {
-	case "path", "paths", "filepath", "filepaths", "file", "files", "filename", "filenames", "absolutepath", "relativepath",
-		"notebookpath", "targetfile", "targetpath", "targetdirectory", "dir", "dirpath", "directory", "directorypath", "folder",
-		"source", "src", "sourcepath", "destination", "dest", "dst", "destinationpath", "oldpath", "newpath", "outputpath":
-		o.Paths = append(o.Paths, stringsOf(value)...)
-	case "cwd", "workdir", "workingdirectory":
-		o.folders = append(o.folders, stringsOf(value)...)
-	case "url", "urls", "uri", "uris", "href", "link", "endpoint", "baseurl", "targeturl":
-		for _, text := range stringsOf(value) {
-			o.addURL(text)
+func (o *Operands) add(role Role, value jsonwalk.Value) {
+	switch role {
+	case Command, Keys:
+		o.addCommand(o.stringsOf(value))
+	case Commands:
+		for command := range value.OneOrMany() {
+			o.addCommand(o.stringsOf(command))
 		}
-	case "method", "httpmethod", "verb":
-		for _, text := range stringsOf(value) {
+	case Path, Place:
+		o.Files = append(o.Files, o.stringsOf(value)...)
+	case Glob:
+		o.Globs = append(o.Globs, o.stringsOf(value)...)
+	case Folder:
+		o.folders = append(o.folders, o.stringsOf(value)...)
+	case URL:
+		for _, text := range o.stringsOf(value) {
+			if o.URLs = append(o.URLs, text); strings.HasPrefix(strings.ToLower(text), "file:") {
+				o.Files = append(o.Files, webargs.Unescape(webargs.SplitURL(text).Path))
+			}
+		}
+	case Method:
+		for _, text := range o.stringsOf(value) {
 			o.Methods = append(o.Methods, strings.ToUpper(text))
 		}
-	case "patch", "patchtext", "diff", "input":
+	case Patch:
 		o.addPatch(value.Str())
 	}
 }
 
-// stringsOf returns a string, or the plain values of an array.
-func stringsOf(value jsonwalk.Value) (texts []string) {
+// stringsOf returns a string, or the plain values of an array, and stops at the limit.
+func (o *Operands) stringsOf(value jsonwalk.Value) (texts []string) {
 	for item := range value.OneOrMany() {
-		if item.Exists() && !item.IsObject() && !item.IsArray() {
-			texts = append(texts, item.Text())
+		if !item.Exists() || item.IsObject() || item.IsArray() {
+			continue
 		}
+		if o.count++; o.count > maxOperands {
+			break
+		}
+		texts = append(texts, item.Text())
 	}
 	return texts
 }
 
 // addCommand takes a command line or an argv array. Of `bash -lc SCRIPT`, the script counts by itself too.
-func (o *Operands) addCommand(value jsonwalk.Value) {
-	argv := stringsOf(value)
+func (o *Operands) addCommand(argv []string) {
 	if len(argv) == 0 {
 		return
 	}
-	o.addCommandLine(strings.Join(argv, " "))
-	if len(argv) >= 3 && slices.Contains([]string{"-c", "-lc", "-ic", "/c", "-Command"}, argv[len(argv)-2]) {
-		o.Commands = append(o.Commands, argv[len(argv)-1])
-		o.Scripts[len(o.Scripts)-1] = argv[len(argv)-1]
-	}
-}
-
-func (o *Operands) addCommandLine(line string) {
-	o.Commands, o.Scripts = append(o.Commands, line), append(o.Scripts, line)
+	line := strings.Join(argv, " ")
 	if _, patch, ok := strings.Cut(line, patchStart); ok {
 		o.addPatch(patch)
 	}
+	script := line
+	if o.Commands = append(o.Commands, line); len(argv) > 1 {
+		script = quoteAll(argv)
+	}
+	if last := len(argv) - 1; last >= 2 && slices.Contains([]string{"-c", "-lc", "-ic", "/c", "-Command"}, argv[last-1]) {
+		o.Commands = append(o.Commands, argv[last])
+		if argv[last-1] == "-Command" { // a POSIX shell is looked through when the script is read, and PowerShell is not
+			script = argv[last]
+		}
+	}
+	o.Scripts = append(o.Scripts, script)
 }
+
+func quoteAll(words []string) string {
+	quoted := make([]string, len(words))
+	for i, word := range words {
+		if quoted[i] = word; word == "" || strings.ContainsFunc(word, needsQuotes) {
+			quoted[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+	}
+	return strings.Join(quoted, " ")
+}
+
+func needsQuotes(c rune) bool { return strings.ContainsRune(" \t\r\n\"'`$\\&|;<>(){}[]*?#!~=", c) }
 
 const patchStart = "*** Begin Patch"
 
@@ -168,45 +214,15 @@ var patchHeaders = []string{"*** Add File:", "*** Update File:", "*** Delete Fil
 
 func (o *Operands) addPatch(patch string) {
 	for line := range strings.Lines(patch) {
-		for _, header := range patchHeaders {
-			if name, ok := strings.CutPrefix(strings.TrimSpace(line), header); ok {
-				if name, _, _ = strings.Cut(strings.TrimSpace(name), "\t"); name != "/dev/null" {
-					o.Paths = append(o.Paths, name)
-				}
-				break
-			}
+		line = strings.TrimSpace(line)
+		i := slices.IndexFunc(patchHeaders, func(header string) bool { return strings.HasPrefix(line, header) })
+		if i < 0 || o.count > maxOperands {
+			continue
 		}
-	}
-}
-
-// addURL adds a URL as written and as a server would read it.
-func (o *Operands) addURL(text string) {
-	o.URLs = append(o.URLs, text)
-	u, err := url.Parse(text)
-	if err != nil {
-		return
-	}
-	if u.Scheme == "file" {
-		o.Paths = append(o.Paths, u.Path)
-	}
-	plain := strings.Replace(text, u.Host, strings.ToLower(u.Host), 1)
-	if decoded, err := url.PathUnescape(plain); err == nil {
-		plain = decoded
-	}
-	if plain != text {
-		o.URLs = append(o.URLs, plain)
-	}
-}
-
-// addPlainPaths adds where each path leads, so that /tmp/../etc starts with /etc.
-func (o *Operands) addPlainPaths() {
-	for _, written := range o.Paths {
-		plain := path.Clean(written)
-		if !path.IsAbs(plain) {
-			plain = path.Join(o.Folder(), plain)
-		}
-		if plain != written && written != "" {
-			o.Paths = append(o.Paths, plain)
+		name, _, _ := strings.Cut(strings.TrimSpace(line[len(patchHeaders[i]):]), "\t")
+		o.Deletes = o.Deletes || strings.HasPrefix(line, "*** Delete") || line[0] == '+' && name == "/dev/null"
+		if name != "/dev/null" {
+			o.Files, o.count = append(o.Files, name), o.count+1
 		}
 	}
 }

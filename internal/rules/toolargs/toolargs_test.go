@@ -26,6 +26,14 @@ func TestDigestKnowsTheSameCall(t *testing.T) {
 	}
 }
 
+// An approval that was stored by a release must still know its retry.
+func TestDigestsKeepTheirReleasedForm(t *testing.T) {
+	const args = `{"b":[1.0,true,null,{"é":"a\n\"b"}],"a":-2e3,"a":[]}`
+	if got := Digest([]byte(args), "agent"); got != "19f5d178ebda5de3d87efb754c72c9f1d71960c7d12d6d18c2100c4fdbdccd01" {
+		t.Error(got)
+	}
+}
+
 func FuzzSpacingChangesNothing(f *testing.F) {
 	f.Add([]byte(`{"command":["sh","-c","ls"],"edits":[{"path":"a/../b"}],"cwd":"/x","url":"file:///a%20b"}`))
 	f.Add([]byte("*** Begin Patch\n*** Add File: a"))
@@ -36,7 +44,7 @@ func FuzzSpacingChangesNothing(f *testing.F) {
 			return
 		}
 		after, err := Read(spaced.Bytes())
-		if err != nil || !slices.Equal(before.Paths, after.Paths) || !slices.Equal(before.Commands, after.Commands) || Digest(args) != Digest(spaced.Bytes()) {
+		if err != nil || !slices.Equal(before.Paths(nil), after.Paths(nil)) || !slices.Equal(before.Commands, after.Commands) || Digest(args) != Digest(spaced.Bytes()) {
 			t.Fatalf("%+v, then %+v, %v", before, after, err)
 		}
 	})

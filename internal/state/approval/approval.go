@@ -48,6 +48,10 @@ type Approval struct {
 	Path       string `json:"path"`
 	Rule       string `json:"rule"`
 	Policy     string `json:"policy"`
+	// Headers are those of the request that the approval covers.
+	Headers []string `json:"headers,omitempty"`
+	// Unseen says, a sentence each, what the approval would let through that is not shown.
+	Unseen []string `json:"unseen,omitempty"`
 
 	Requested time.Time `json:"requested_at"`
 	// Deadline is when it escalates, if it has a role and has not yet, or else times out.
@@ -106,6 +110,7 @@ func (a *Approval) event(kind audit.Type, reason, detail string) *audit.Event {
 		Type: kind, Reason: reason, Detail: detail, Stage: policy.StageApproval.String(), Policy: a.Policy, ApprovalID: a.ID, Actor: a.DecidedBy,
 		AgentID: a.AgentID, AgentName: a.AgentName, OrgID: a.OrgID, TeamID: a.TeamID, ParentAgentID: a.ParentAgentID, RequestID: a.RequestID,
 		Tool: a.Tool, ToolKind: a.ToolKind, ToolServer: a.ToolServer, Arguments: a.Arguments, Host: a.Host, Method: a.Method, Path: a.Path,
+		Headers: a.Headers, Unseen: a.Unseen,
 	}
 }
 

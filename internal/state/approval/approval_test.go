@@ -56,7 +56,7 @@ func ask(args string) Request {
 func (w *world) hold(ctx context.Context, request Request) func() string {
 	reason := make(chan string, 1)
 	go func() {
-		if result, err := w.proxy.Hold(ctx, request); err != nil {
+		if result, err := w.proxy.Hold(ctx, request.Question()); err != nil {
 			reason <- err.Error()
 		} else if (result.Outcome == policy.Allow) != (result.Reason == "") {
 			reason <- fmt.Sprint(result)

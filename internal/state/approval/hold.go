@@ -33,6 +33,27 @@ type Request struct {
 	Decision policy.Decision
 	// Shown gives the agent, the tool, the arguments and the request, already scrubbed of secrets. It is not recorded itself.
 	Shown *audit.Event
+	// Scope is whatever else a retry must have in common with the call, such as its headers.
+	Scope []string
+}
+
+// A Question is a Request without the call's arguments, so that they need not be kept while it waits.
+type Question struct {
+	decision policy.Decision
+	shown    *audit.Event
+	// digests has the call's own, and then any that format 1, which had no scope, would have stored for it.
+	digests []string
+}
+
+// Question returns what Hold needs of the request.
+func (r Request) Question() Question {
+	// Digests are stored, so the list keeps its shape. The empty part is unused.
+	digest := toolargs.Digest(r.Call.Args, r.Shown.AgentID, r.Shown.Host, strconv.Itoa(int(r.Call.Kind)), r.Call.Name, "",
+		r.Call.Method, r.Call.URL, r.Call.ChildRiskTier.String(), strconv.FormatBool(r.Call.Result != nil), toolargs.Digest(r.Call.Result))
+	if len(r.Scope) == 0 {
+		return Question{r.Decision, r.Shown, []string{digest}}
+	}
+	return Question{r.Decision, r.Shown, []string{toolargs.Digest([]byte(digest), r.Scope...), digest}}
 }
 
 // A Result is Allow for a granted call, and otherwise the refusal.
@@ -45,17 +66,13 @@ type Result struct {
 // Hold asks for approval and waits for the answer. The same call made while it is
 // pending joins it. If ctx ends first, the approval stays, and its answer goes to
 // the next identical call. Each grant lets one call through.
-func (q *Queue) Hold(ctx context.Context, request Request) (Result, error) {
-	call := request.Call
-	// Digests are stored, so the list keeps its shape. The empty part is unused.
-	digest := toolargs.Digest(call.Args, request.Shown.AgentID, request.Shown.Host, strconv.Itoa(int(call.Kind)), call.Name, "",
-		call.Method, call.URL, call.ChildRiskTier.String(), strconv.FormatBool(call.Result != nil), toolargs.Digest(call.Result))
+func (q *Queue) Hold(ctx context.Context, question Question) (Result, error) {
 	for awaited := ""; ctx.Err() == nil; {
 		var result Result
 		var pending *Approval
 		err := q.write(func(tx *store.Tx, now time.Time) (err error) {
-			if pending, result, err = q.resolve(tx, digest, awaited, now); err == nil && pending == nil && result.ApprovalID == "" {
-				pending, result, err = q.open(tx, digest, request, now)
+			if pending, result, err = q.resolve(tx, question.digests, awaited, now); err == nil && pending == nil && result.ApprovalID == "" {
+				pending, result, err = q.open(tx, question, now)
 			}
 			return err
 		})
@@ -69,7 +86,7 @@ func (q *Queue) Hold(ctx context.Context, request Request) (Result, error) {
 }
 
 // resolve finds the approval that a call should wait on, or the answer that it has. It may find neither.
-func (q *Queue) resolve(tx *store.Tx, digest, awaited string, now time.Time) (pending *Approval, result Result, err error) {
+func (q *Queue) resolve(tx *store.Tx, digests []string, awaited string, now time.Time) (pending *Approval, result Result, err error) {
 	if awaited != "" {
 		// Every call that waited hears of a refusal.
 		refused, err := read(tx.Context(), tx, store.Condition{}.And("id = ? AND state IN ('rejected', 'timed_out')", awaited), 1)
@@ -79,7 +96,7 @@ func (q *Queue) resolve(tx *store.Tx, digest, awaited string, now time.Time) (pe
 			return refused[0].deliver(tx)
 		}
 	}
-	latest, err := read(tx.Context(), tx, store.Condition{}.And("digest = ?", digest), 1)
+	latest, err := read(tx.Context(), tx, store.Condition{}.And("digest IN (?, ?)", digests[0], digests[len(digests)-1]), 1)
 	if err != nil || len(latest) == 0 {
 		return nil, Result{}, err
 	}
@@ -100,8 +117,8 @@ func (a *Approval) deliver(tx *store.Tx) (*Approval, Result, error) {
 	return nil, Result{Decision: a.decision(), ApprovalID: a.ID}, a.save(tx)
 }
 
-func (q *Queue) open(tx *store.Tx, digest string, request Request, now time.Time) (*Approval, Result, error) {
-	shown, decision := request.Shown, request.Decision
+func (q *Queue) open(tx *store.Tx, question Question, now time.Time) (*Approval, Result, error) {
+	shown, decision := question.shown, question.decision
 	var all, own int
 	const countPending = "SELECT COUNT(*), COUNT(CASE WHEN agent_id = ? THEN 1 END) FROM approvals WHERE state = 'pending'"
 	if _, err := store.One(tx.Context(), tx, countPending, []any{shown.AgentID}, &all, &own); err != nil {
@@ -120,11 +137,11 @@ func (q *Queue) open(tx *store.Tx, digest string, request Request, now time.Time
 	var id [8]byte
 	_, _ = rand.Read(id[:])
 	a := &Approval{
-		ID: hex.EncodeToString(id[:]), State: Pending, digest: digest, Rule: decision.Detail, Policy: decision.Document,
+		ID: hex.EncodeToString(id[:]), State: Pending, digest: question.digests[0], Rule: decision.Detail, Policy: decision.Document,
 		AgentID: shown.AgentID, AgentName: shown.AgentName, OrgID: shown.OrgID, TeamID: shown.TeamID,
 		ParentAgentID: shown.ParentAgentID, RequestID: shown.RequestID,
 		Tool: bounded(shown.Tool), ToolKind: shown.ToolKind, Arguments: bounded(shown.Arguments),
-		Host: shown.Host, Method: bounded(shown.Method), Path: bounded(shown.Path),
+		Host: shown.Host, Method: bounded(shown.Method), Path: bounded(shown.Path), Headers: shown.Headers, Unseen: shown.Unseen,
 		Requested: now, Deadline: now.Add(decision.Approval.Timeout),
 		EscalationRole: decision.Approval.EscalationRole, EscalationSeconds: decision.Approval.EscalationTimeout.Seconds(),
 	}

@@ -48,6 +48,8 @@ var Columns = []listing.Column[*Event]{
 	csvColumn("request_id", func(e *Event) string { return e.RequestID }),
 	csvColumn("claimed_org_id", func(e *Event) string { return e.ClaimedOrgID }),
 	csvColumn("actor", func(e *Event) string { return e.Actor }),
+	csvColumn("capabilities", func(e *Event) string { return strings.Join(e.Capabilities, " ") }),
+	csvColumn("capability_source", func(e *Event) string { return e.CapabilitySource }),
 }
 
 func csvColumn(name string, value func(*Event) string) listing.Column[*Event] {

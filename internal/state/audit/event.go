@@ -100,6 +100,12 @@ type Event struct {
 	ToolServer string `json:"tool_server,omitempty"`
 	Arguments  string `json:"arguments,omitempty"`
 	ApprovalID string `json:"approval_id,omitempty"`
+	// Capabilities are what the call could do, and CapabilitySource how that was found: configured, known, inferred or unknown.
+	Capabilities     []string `json:"capabilities,omitempty"`
+	CapabilitySource string   `json:"capability_source,omitempty"`
+	// Headers are those that an approval covers, and Unseen says what its approver was not shown.
+	Headers []string `json:"headers,omitempty"`
+	Unseen  []string `json:"unseen,omitempty"`
 	// ProviderTools are those that an LLM request lets the provider run.
 	ProviderTools []string `json:"provider_tools,omitempty"`
 

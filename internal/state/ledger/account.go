@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"aa-proxy/internal/base/money"
@@ -23,6 +24,27 @@ var tiers = [...]policy.Tier{policy.TierGlobal, policy.TierOrg, policy.TierTeam,
 // accounts are in the order of tiers.
 func (s Spender) accounts() [len(tiers)]account {
 	return [...]account{"global", account("org:" + s.Org), account("team:" + s.Org + "." + s.Team), account("agent:" + s.AgentID)}
+}
+
+// accountsOf returns all that a spender's calls count against.
+func (l *Ledger) accountsOf(s Spender) []account {
+	own := s.accounts()
+	all := own[:]
+	if l.registrars != nil {
+		for _, id := range l.registrars(s.AgentID) {
+			all = append(all, account("agent:"+id))
+		}
+	}
+	return all
+}
+
+// withAccounts selects the rows of any of some accounts. SQLite builds a temporary table for IN, which costs more than the look-ups.
+func withAccounts(accounts []account) store.Condition {
+	where := store.Condition{SQL: "(account = ?" + strings.Repeat(" OR account = ?", len(accounts)-1) + ")"}
+	for _, name := range accounts {
+		where.Args = append(where.Args, string(name))
+	}
+	return where
 }
 
 // A counterKey names what a cap counts. It leaves out the limit, so changing a limit keeps the count.
@@ -81,20 +103,21 @@ func newCounter(ctx context.Context, q store.Querier, c policy.Cap, now time.Tim
 	case policy.TierTeam:
 		where = where.And("org_id = ? AND team_id = ?", c.Org, c.Team)
 	case policy.TierAgent:
-		where = where.And("agent_id = ?", c.AgentID)
+		where = where.And(`agent_id IN (WITH RECURSIVE family (id) AS (SELECT CAST(? AS TEXT)
+			UNION SELECT agents.id FROM agents JOIN family ON agents.parent_id = family.id WHERE by_parent) SELECT id FROM family)`, c.AgentID)
 	}
 	_, err := store.One(ctx, q, "SELECT CAST(COALESCE(SUM(cost), 0) AS BIGINT) FROM spend"+where.Where(), where.Args, &opened.spent)
 	return opened, err
 }
 
 // readHeld adds up the matching reservations by account.
-func readHeld(ctx context.Context, q store.Querier, from string, args ...any) (map[account]money.USD, error) {
+func (l *Ledger) readHeld(ctx context.Context, q store.Querier, from string, args ...any) (map[account]money.USD, error) {
 	held := map[account]money.USD{}
 	err := store.Each(ctx, q, from, args, func(row store.Row) error {
 		var s Spender
 		var amount money.USD
 		err := row.Scan(&s.Org, &s.Team, &s.AgentID, &amount)
-		for _, name := range s.accounts() {
+		for _, name := range l.accountsOf(s) {
 			held[name] += amount
 		}
 		return err

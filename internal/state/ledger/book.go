@@ -56,7 +56,7 @@ func (l *Ledger) inBook(apply func(*book) error) func(*store.Tx) error {
 }
 
 // load reads the counters of a spender's accounts.
-func (b *book) load(accounts [len(tiers)]account) error {
+func (b *book) load(accounts []account) error {
 	fresh := map[account]bool{}
 	for _, name := range accounts {
 		if _, loaded := b.counters[name]; !loaded {
@@ -66,10 +66,7 @@ func (b *book) load(accounts [len(tiers)]account) error {
 	if len(fresh) == 0 {
 		return nil
 	}
-	// SQLite builds a temporary table for IN, which costs more than the look-ups.
-	where := store.Condition{SQL: "account = ? OR account = ? OR account = ? OR account = ?",
-		Args: []any{string(accounts[0]), string(accounts[1]), string(accounts[2]), string(accounts[3])}}
-	return readCounters(b.tx.Context(), b.tx, where, func(key counterKey, c *counter) {
+	return readCounters(b.tx.Context(), b.tx, withAccounts(accounts), func(key counterKey, c *counter) {
 		if fresh[key.account] {
 			b.put(key, c)
 		}
@@ -111,7 +108,7 @@ func (b *book) countersOf(r *Reservation) ([]*counter, error) {
 func (b *book) held(name account) (amount money.USD, err error) {
 	if b.heldByOthers == nil {
 		owner := b.ledger.owner
-		b.heldByOthers, err = readHeld(b.tx.Context(), b.tx,
+		b.heldByOthers, err = b.ledger.readHeld(b.tx.Context(), b.tx,
 			selectHeld+" WHERE owner < ? UNION ALL "+selectHeld+" WHERE owner > ?", owner, owner)
 	}
 	return b.heldByOthers[name] + b.ledger.held[name] + b.heldChange[name], err
@@ -121,7 +118,7 @@ func (b *book) held(name account) (amount money.USD, err error) {
 // holds the time, also those of caps that this process does not know.
 func (b *book) charge(e *audit.Event, at time.Time, calls int64) error {
 	spender := spenderOf(e)
-	accounts := spender.accounts()
+	accounts := b.ledger.accountsOf(spender)
 	if err := b.load(accounts); err != nil {
 		return err
 	}

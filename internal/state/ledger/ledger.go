@@ -37,21 +37,24 @@ type Exceeded struct{ policy.Decision }
 
 func (e *Exceeded) Error() string { return e.Reason + ": " + e.Detail }
 
-// Options adjust a Ledger. The zero value is right for production.
+// Options adjust a Ledger.
 type Options struct {
 	// MaxWait bounds the wait for other calls' reservations. The default is a minute.
 	MaxWait time.Duration
 	Now     func() time.Time
+	// Registrars returns the agents whose budgets an agent spends besides its own: the one that registered it, and so on up.
+	Registrars func(agentID string) []string
 }
 
 // A Ledger is the spend of one store. It is safe for concurrent use.
 type Ledger struct {
-	store   *store.Store
-	trail   *audit.Trail
-	now     func() time.Time
-	maxWait time.Duration
-	owner   int64 // marks this process's reservations
-	books   store.Batch[book]
+	store      *store.Store
+	trail      *audit.Trail
+	now        func() time.Time
+	maxWait    time.Duration
+	registrars func(agentID string) []string
+	owner      int64 // marks this process's reservations
+	books      store.Batch[book]
 
 	held        map[account]money.USD // by this process; only the store's writer touches it
 	inFlight    atomic.Int64
@@ -65,7 +68,7 @@ type Ledger struct {
 
 // Open returns the ledger of a store. A process that reserves must also call Run.
 func Open(ctx context.Context, s *store.Store, trail *audit.Trail, options Options) (*Ledger, error) {
-	l := &Ledger{store: s, trail: trail, now: options.Now, maxWait: cmp.Or(options.MaxWait, defaultMaxWait), owner: rand.Int64(), held: map[account]money.USD{}}
+	l := &Ledger{store: s, trail: trail, now: options.Now, registrars: options.Registrars, maxWait: cmp.Or(options.MaxWait, defaultMaxWait), owner: rand.Int64(), held: map[account]money.USD{}}
 	if l.now == nil {
 		l.now = time.Now
 	}
@@ -91,7 +94,7 @@ func (o origin) event(kind audit.Type) *audit.Event {
 type Reservation struct {
 	ledger   *Ledger
 	origin   origin
-	accounts [len(tiers)]account
+	accounts []account
 	caps     []policy.Cap
 	keys     []counterKey
 	amount   money.USD
@@ -99,7 +102,7 @@ type Reservation struct {
 }
 
 func (l *Ledger) newReservation(caps []policy.Cap, e *audit.Event) *Reservation {
-	r := &Reservation{ledger: l, origin: originOf(e), accounts: spenderOf(e).accounts(), caps: caps, keys: make([]counterKey, len(caps))}
+	r := &Reservation{ledger: l, origin: originOf(e), accounts: l.accountsOf(spenderOf(e)), caps: caps, keys: make([]counterKey, len(caps))}
 	for i, c := range caps {
 		r.keys[i] = keyOf(c)
 	}

@@ -86,7 +86,7 @@ type StatusQuery struct {
 // for the day or the month gets a line for that period once it has spent something.
 func (l *Ledger) Status(ctx context.Context, query StatusQuery) (lines []Line, err error) {
 	err = l.store.Snapshot(ctx, func(q store.Querier) error {
-		r := report{StatusQuery: query, ctx: ctx, q: q, now: l.now(), zone: time.UTC, periods: map[int64]*totals{}, windows: map[counterKey]*counter{}}
+		r := report{StatusQuery: query, ledger: l, ctx: ctx, q: q, now: l.now(), zone: time.UTC, periods: map[int64]*totals{}, windows: map[counterKey]*counter{}}
 		lines, err = r.lines()
 		return err
 	})
@@ -95,6 +95,7 @@ func (l *Ledger) Status(ctx context.Context, query StatusQuery) (lines []Line, e
 
 type report struct {
 	StatusQuery
+	ledger  *Ledger
 	ctx     context.Context
 	q       store.Querier
 	now     time.Time
@@ -124,7 +125,7 @@ func (r *report) since(start time.Time) (*totals, error) {
 		var model string
 		var cost money.USD
 		err := row.Scan(&s.Org, &s.Team, &s.AgentID, &model, &cost)
-		for _, name := range s.accounts() {
+		for _, name := range r.ledger.accountsOf(s) {
 			t.byAccount[name] += cost
 		}
 		if s.within(r.Only) && !r.AgentsOnly {
@@ -143,7 +144,7 @@ func (r *report) lines() (lines []Line, err error) {
 	if len(r.Caps) > 0 {
 		r.zone = r.Caps[0].Zone
 	}
-	if r.held, err = readHeld(r.ctx, r.q, selectHeld); err != nil {
+	if r.held, err = r.ledger.readHeld(r.ctx, r.q, selectHeld); err != nil {
 		return nil, err
 	}
 	current := store.Condition{}.And("ends > ?", r.now.UnixMicro())

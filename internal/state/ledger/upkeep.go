@@ -92,8 +92,8 @@ func (b *book) withdrawEstimate(r *Reservation) (found bool, err error) {
 	if err != nil || !found {
 		return false, err
 	}
-	if _, err := b.tx.Exec("DELETE FROM budget_suspensions WHERE account = ? OR account = ? OR account = ? OR account = ?",
-		string(r.accounts[0]), string(r.accounts[1]), string(r.accounts[2]), string(r.accounts[3])); err != nil {
+	own := withAccounts(r.accounts)
+	if _, err := b.tx.Exec("DELETE FROM budget_suspensions"+own.Where(), own.Args...); err != nil {
 		return false, err
 	}
 	return true, b.charge(r.origin.estimate(-r.amount, "the call ended after all, so its estimate is withdrawn"), time.UnixMicro(ts), -1)

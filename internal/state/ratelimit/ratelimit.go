@@ -58,7 +58,7 @@ func (l *Limiter) TakeIn(tx *store.Tx, agentID string, limits []policy.RateLimit
 	newest := make([]int64, len(limits))
 	for i, limit := range limits {
 		var wait time.Duration
-		if newest[i], wait, err = waitFor(tx, agentID, limit, now); err != nil {
+		if newest[i], wait, err = waitFor(tx, limit.CountedFor(agentID), limit, now); err != nil {
 			return nil, err
 		}
 		if wait > 0 && (refusal == nil || wait > refusal.RetryAfter) {
@@ -69,7 +69,7 @@ func (l *Limiter) TakeIn(tx *store.Tx, agentID string, limits []policy.RateLimit
 		return refusal, nil
 	}
 	for i, limit := range limits {
-		if _, err := tx.Exec("INSERT INTO counted_calls VALUES (?, ?, ?, ?)", agentID, safetext.Key(limit.Tool), newest[i]+1, now.UnixMicro()); err != nil {
+		if _, err := tx.Exec("INSERT INTO counted_calls VALUES (?, ?, ?, ?)", limit.CountedFor(agentID), safetext.Key(limit.Tool), newest[i]+1, now.UnixMicro()); err != nil {
 			return nil, err
 		}
 	}
@@ -105,6 +105,9 @@ func (l *Limiter) begin(tx *store.Tx) (time.Time, error) {
 	}
 	l.pruned = now
 	if _, err := tx.Exec("DELETE FROM counted_calls WHERE ts <= ?", now.Add(-span).UnixMicro()); err != nil {
+		return now, err
+	}
+	if _, err := tx.Exec("DELETE FROM mcp_servers WHERE ts <= ?", now.Add(-serverKeptFor).UnixMicro()); err != nil {
 		return now, err
 	}
 	_, err := tx.Exec("DELETE FROM expected_calls WHERE ts <= ?", now.Add(-expectedFor).UnixMicro())

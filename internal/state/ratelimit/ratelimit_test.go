@@ -77,15 +77,15 @@ func TestAtMostNInAnyHour(t *testing.T) {
 func TestACallSeenInAResponseIsKnownOnce(t *testing.T) {
 	both(t, func(t *testing.T, processes [2]*Limiter, now *time.Time) {
 		for range 3 {
-			if err := processes[0].Expect("a", policy.ToolCall{Name: "mcp__git__Push", Args: []byte(`{"a": 1, "b": 2}`), Approved: true}); err != nil {
+			if err := processes[0].Expect("a", policy.ToolCall{Name: "mcp__git__Push", Args: []byte(`{"a": 1, "b": 2}`), Approved: true}, "ab12"); err != nil {
 				t.Fatal(err)
 			}
 		}
 		claim := func(agent, args string, want bool) {
 			t.Helper()
-			call, counted, err := processes[1].Claim(agent, policy.ToolCall{Kind: policy.MCP, Name: "push", Args: []byte(args)})
-			if err != nil || counted != want || call.Approved != want || (call.Name == "mcp__git__Push") != want {
-				t.Errorf("%s, %s: %+v, %v, %v", agent, args, call, counted, err)
+			note, err := processes[1].Claim(agent, "git.test", policy.ToolCall{Kind: policy.MCP, Name: "push", Args: []byte(args)}, fits(TheServer))
+			if err != nil || (note != nil) != want || want && (!note.Approved || note.ApprovalID != "ab12" || note.Name != "mcp__git__Push") {
+				t.Errorf("%s, %s: %+v, %v", agent, args, note, err)
 			}
 		}
 		claim("b", `{"a":1,"b":2}`, false)
@@ -93,7 +93,7 @@ func TestACallSeenInAResponseIsKnownOnce(t *testing.T) {
 		for _, want := range []bool{true, true, true, false} {
 			claim("a", `{"b":2,"a":1}`, want)
 		}
-		if err := processes[0].Expect("a", policy.ToolCall{Name: "push"}); err != nil {
+		if err := processes[0].Expect("a", policy.ToolCall{Name: "push"}, ""); err != nil {
 			t.Fatal(err)
 		}
 		*now = now.Add(expectedFor)

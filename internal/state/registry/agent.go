@@ -35,14 +35,25 @@ type Agent struct {
 	VisibleTo  []string  `json:"visible_to"`
 	Suspended  bool      `json:"suspended"`
 	Registered time.Time `json:"registered_at"`
+	// ByParent says that its parent registered it. It is then held to the parent's rules, limits and keys as well as its own.
+	ByParent bool `json:"registered_by_parent"`
 
 	tokenHash tokenHash
 	facts     policy.Agent
+	registrar *Agent
 }
 
 // Policy returns the agent as policy sees it. Its depth, children and parent's
 // tier are known only for an agent from Authenticate, InGoodStanding or Serving.
 func (a *Agent) Policy() *policy.Agent { return &a.facts }
+
+// Registrars returns the parent if that registered the agent, and so on up. Like Policy, it needs an agent from the registry's memory.
+func (a *Agent) Registrars() (chain []*Agent) {
+	for up := a.registrar; up != nil; up = up.registrar {
+		chain = append(chain, up)
+	}
+	return chain
+}
 
 // Attribute sets an event's agent, org, team and parent.
 func (a *Agent) Attribute(e *audit.Event) {
@@ -149,7 +160,7 @@ func (a *Agent) derive() {
 	a.facts.Level, _ = policy.ParseLevel(a.Level)
 }
 
-const columns = "id, org_id, team_id, name, parent_id, owner_id, risk_tier, level, serves, visible_to, suspended, token_hash, registered"
+const columns = "id, org_id, team_id, name, parent_id, owner_id, risk_tier, level, serves, visible_to, suspended, token_hash, registered, by_parent"
 
 func readAgents(ctx context.Context, q store.Querier, c store.Condition) ([]*Agent, error) {
 	query := "SELECT " + columns + " FROM agents" + c.Where() + " ORDER BY org_id, team_id, name"
@@ -158,7 +169,7 @@ func readAgents(ctx context.Context, q store.Querier, c store.Condition) ([]*Age
 		var hash []byte
 		var registered int64
 		err := row.Scan(&a.ID, &a.Org, &a.Team, &a.Name, &a.ParentID, &a.OwnerID, &a.RiskTier, &a.Level,
-			store.JSON{Into: &a.Serves}, store.JSON{Into: &a.VisibleTo}, &a.Suspended, &hash, &registered)
+			store.JSON{Into: &a.Serves}, store.JSON{Into: &a.VisibleTo}, &a.Suspended, &hash, &registered, &a.ByParent)
 		copy(a.tokenHash[:], hash)
 		a.Registered = time.UnixMicro(registered).UTC()
 		a.derive()
@@ -169,11 +180,11 @@ func readAgents(ctx context.Context, q store.Querier, c store.Condition) ([]*Age
 func (a *Agent) save(tx *store.Tx) error {
 	serves, _ := json.Marshal(a.Serves)
 	visibleTo, _ := json.Marshal(a.VisibleTo)
-	_, err := tx.Exec("INSERT INTO agents ("+columns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
+	_, err := tx.Exec("INSERT INTO agents ("+columns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
 		org_id = excluded.org_id, team_id = excluded.team_id, name = excluded.name, parent_id = excluded.parent_id,
 		risk_tier = excluded.risk_tier, owner_id = excluded.owner_id, level = excluded.level, serves = excluded.serves,
-		visible_to = excluded.visible_to, suspended = excluded.suspended, token_hash = excluded.token_hash`,
+		visible_to = excluded.visible_to, suspended = excluded.suspended, token_hash = excluded.token_hash, by_parent = excluded.by_parent`,
 		a.ID, a.Org, a.Team, a.Name, a.ParentID, a.OwnerID, a.RiskTier, a.Level, string(serves),
-		sql.NullString{String: string(visibleTo), Valid: a.VisibleTo != nil}, a.Suspended, a.tokenHash[:], a.Registered.UnixMicro())
+		sql.NullString{String: string(visibleTo), Valid: a.VisibleTo != nil}, a.Suspended, a.tokenHash[:], a.Registered.UnixMicro(), a.ByParent)
 	return err
 }

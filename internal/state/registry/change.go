@@ -74,7 +74,7 @@ func (a *Agent) inherit(tx *store.Tx) error {
 // AddChild registers an agent on its parent's own authority. The caller judges it
 // first, as the tool agent_spawn. An empty risk tier is the parent's.
 func (r *Registry) AddChild(parent *Agent, name, riskTier string) (child *Agent, token string, err error) {
-	return r.Add("agent:"+parent.Username, Agent{Name: name, ParentID: parent.ID, RiskTier: riskTier})
+	return r.Add("agent:"+parent.Username, Agent{Name: name, ParentID: parent.ID, RiskTier: riskTier, ByParent: true})
 }
 
 // An Edit holds new values for an agent's fields. A nil field is left unchanged.
@@ -129,6 +129,7 @@ func (r *Registry) modify(actor, reference, action string, edit func(*Agent)) (a
 		after = new(*before)
 		edit(after)
 		after.ID = before.ID
+		after.ByParent = before.ByParent && after.ParentID != "" // an operator who clears the parent takes the agent over
 		if err := after.checkAndSave(tx); err != nil {
 			return err
 		}

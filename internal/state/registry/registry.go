@@ -114,6 +114,9 @@ func newView(version int64, agents []*Agent) *view {
 			a.facts.Depth++
 			halted = halted || up.Suspended
 		}
+		if parent := v.byID[a.ParentID]; parent != nil && a.ByParent && a.facts.Depth < len(agents) { // which a cycle reaches
+			a.registrar, a.facts.Registrar = parent, &parent.facts
+		}
 		if halted {
 			v.halted[a] = true
 		}
@@ -153,6 +156,16 @@ func (v *view) standing(agent *Agent) (*Agent, error) {
 	default:
 		return agent, nil
 	}
+}
+
+// RegistrarsOf returns the ids of an agent's Registrars, from memory.
+func (r *Registry) RegistrarsOf(id string) (ids []string) {
+	if agent := r.view.Load().byID[id]; agent != nil {
+		for _, up := range agent.Registrars() {
+			ids = append(ids, up.ID)
+		}
+	}
+	return ids
 }
 
 // IsEmpty reports whether no agent is registered.

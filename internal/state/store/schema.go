@@ -196,4 +196,20 @@ var migrations = []migration{{
 		)`,
 		`CREATE INDEX waivers_by_host ON waivers (host, org_id)`,
 	},
+}, {
+	both: []string{
+		`ALTER TABLE expected_calls ADD COLUMN approval_id TEXT NOT NULL DEFAULT ''`,
+		// The hosts that have been taken for the MCP servers in an agent's tool names.
+		`CREATE TABLE mcp_servers (
+			agent_id TEXT NOT NULL,
+			server   TEXT NOT NULL,
+			host     TEXT NOT NULL,
+			ts       BIGINT NOT NULL,
+			PRIMARY KEY (agent_id, server, host)
+		) {{clustered}}`,
+		// True for a child that its parent registered. Of those that are there already, the trail tells.
+		`ALTER TABLE agents ADD COLUMN by_parent BOOLEAN NOT NULL DEFAULT FALSE`,
+		`UPDATE agents SET by_parent = TRUE WHERE parent_id <> '' AND id IN (SELECT agent_id FROM events
+			WHERE event_type = 'GovernanceMutation' AND body LIKE '%"reason":"agent added"%"actor":"agent:%')`,
+	},
 }}

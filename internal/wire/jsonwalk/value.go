@@ -23,6 +23,14 @@ func (v Value) Raw() []byte {
 	return v.doc.data[n.start:n.end:n.end]
 }
 
+// Offset returns where the value starts in its document.
+func (v Value) Offset() int {
+	if v.doc == nil {
+		return 0
+	}
+	return int(v.doc.nodes[v.at].start)
+}
+
 func (v Value) opener() byte {
 	if v.doc == nil {
 		return 0
@@ -61,6 +69,9 @@ func (v Value) Text() string {
 		return v.Str()
 	case v.IsNumber() && bytes.ContainsAny(raw, ".eE"):
 		number, _ := strconv.ParseFloat(string(raw), 64)
+		if size := math.Abs(number); size > 1e21 || size < 1e-21 { // 1e308 would take fifty times its room
+			return strconv.FormatFloat(number, 'g', -1, 64)
+		}
 		return strconv.FormatFloat(number, 'f', -1, 64)
 	default:
 		return string(raw)

@@ -72,6 +72,8 @@ type Buffer struct {
 	memory *[]byte
 	file   *encryptedFile
 	closed bool
+	// own says that memory no longer counts against the pool.
+	own bool
 }
 
 // New returns an empty buffer, which the caller must close.
@@ -184,6 +186,20 @@ func (b *Buffer) Replay() (io.ReadCloser, error) {
 	return io.NopCloser(io.NewSectionReader(b, 0, b.size)), nil
 }
 
+// LeavePool makes the buffer's memory its own, so that others have the room, and returns its size. Nothing may be written after it.
+func (b *Buffer) LeavePool() int64 {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.memory == nil {
+		return 0
+	}
+	if !b.own {
+		b.own = true
+		b.pool.free.Add(int64(cap(*b.memory)))
+	}
+	return int64(cap(*b.memory))
+}
+
 // Close gives back the memory or the file. It may be called twice, and on nil.
 func (b *Buffer) Close() {
 	if b == nil {
@@ -191,7 +207,9 @@ func (b *Buffer) Close() {
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.pool.put(b.memory)
+	if !b.own {
+		b.pool.put(b.memory)
+	}
 	if b.file != nil {
 		b.file.close()
 	}

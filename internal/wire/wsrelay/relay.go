@@ -51,7 +51,12 @@ func (e *CloseError) Error() string {
 type Message struct {
 	Binary bool
 	Data   []byte
+
+	claim *quota.Claim
 }
+
+// Release gives back the message's share of the quota before its hook returns. It is for a hook that will wait long.
+func (m Message) Release() { m.claim.Release() }
 
 // A Link leads to both ends. It is safe for concurrent use, and may be kept after the hook returns.
 type Link struct{ sender, receiver *peer }
@@ -249,7 +254,7 @@ func (w *way) deliver(ctx context.Context) {
 			w.end(nil)
 			err = w.passControl(ws.OpClose, e.data)
 		default:
-			err = w.runHook(ctx, Message{e.op == ws.OpBinary, e.data})
+			err = w.runHook(ctx, Message{e.op == ws.OpBinary, e.data, e.claim})
 			e.claim.Release()
 		}
 		if errors.Is(err, errBroken) && e.err == nil {

@@ -12,7 +12,7 @@ func TestParse(t *testing.T) {
 	for script, want := range map[string]string{
 		`cat "a b" 'c'\ d | head -n 1 >out 2>&1`: `{[cat a b c d] false [] [] false} {[head -n 1] false [] [out] false}`,
 		`(cd x; ls) && wc <in 2>/dev/null`:       `{[cd x] false [] [] true} {[ls] false [] [] true} {[wc] false [in] [] false}`,
-		`echo $(id) *.go`:                        `{[echo  *.go] true [] [] false} {[id] false [] [] true}`,
+		`echo $(id) *.go`:                        `{[echo * *.go] true [] [] false} {[id] false [] [] true}`,
 		`bash -lc 'cat a' >>log`:                 `{[cat a] false [] [] false} {[] false [] [log] false}`,
 		"{ cat <<'EOF'\n$x\nEOF\n} >f":           `{[] false [] [f] false} {[cat] false [] [] true}`,
 	} {

@@ -1,36 +1,12 @@
-// Package shell lists the simple commands in a shell script. It reads what is written and runs nothing.
 package shell
 
 import (
 	"cmp"
-	"errors"
 	"path"
-	"runtime"
 	"slices"
-	"strings"
 
 	"mvdan.cc/sh/v3/syntax"
 )
-
-const (
-	maxScript  = 256 << 10
-	maxNesting = 4
-	// maxDepth bounds the parser's stack frames, and the levels of the tree.
-	maxDepth = 4000
-)
-
-var errTooDeep = errors.New("the script is too long, or nests too deeply")
-
-// A shallowReader stops the parser, which has no limit of its own, before its recursion overflows the stack.
-type shallowReader struct{ *strings.Reader }
-
-func (r shallowReader) Read(p []byte) (int, error) {
-	const step = 256
-	if runtime.Callers(maxDepth, make([]uintptr, 1)) > 0 {
-		return 0, errTooDeep
-	}
-	return r.Reader.Read(p[:min(len(p), step)])
-}
 
 // A Command is one program with its arguments and redirections.
 type Command struct {
@@ -56,12 +32,9 @@ func (c Command) Program() string {
 func Parse(script string) ([]Command, error) { return parse(script, 0) }
 
 func parse(script string, depth int) (commands []Command, err error) {
-	if len(script) > maxScript || depth > maxNesting {
-		return nil, errTooDeep
-	}
-	file, err := syntax.NewParser().Parse(shallowReader{strings.NewReader(script)}, "")
+	file, err := parseTree(script, depth)
 	if err != nil {
-		return nil, errors.New("the script does not parse") // the parser's error would quote it
+		return nil, err
 	}
 	var nested []bool
 	syntax.Walk(file, func(node syntax.Node) bool {
@@ -95,8 +68,8 @@ func readStatement(statement *syntax.Stmt, nested bool, depth int) ([]Command, e
 	}
 	switch cmd := statement.Cmd.(type) {
 	case *syntax.CallExpr:
-		for _, word := range cmd.Args {
-			c.Words = append(c.Words, c.text(word))
+		for _, argument := range cmd.Args {
+			c.Words = append(c.Words, c.text(argument))
 		}
 	case *syntax.DeclClause:
 		c.Words, c.Computed = []string{cmd.Variant.Value}, true
@@ -123,10 +96,8 @@ func (c *Command) addRedirect(redirect *syntax.Redirect) {
 		return
 	}
 	target := c.text(redirect.Word)
-	isDescriptor := strings.Trim(target, "0123456789-") == "" && (redirect.Op == syntax.DplOut || redirect.Op == syntax.DplIn)
-	isText := slices.Contains([]syntax.RedirOperator{syntax.WordHdoc, syntax.Hdoc, syntax.DashHdoc}, redirect.Op)
 	switch {
-	case isDescriptor || isText || target == "/dev/null":
+	case !namesFile(redirect, target):
 	case redirect.Op == syntax.RdrIn:
 		c.Inputs = append(c.Inputs, target)
 	default:
@@ -134,36 +105,8 @@ func (c *Command) addRedirect(redirect *syntax.Redirect) {
 	}
 }
 
-func (c *Command) text(word *syntax.Word) string {
-	var out strings.Builder
-	c.writeParts(&out, word.Parts, false)
-	return out.String()
-}
-
-func (c *Command) writeParts(out *strings.Builder, parts []syntax.WordPart, quoted bool) {
-	for _, part := range parts {
-		switch part := part.(type) {
-		case *syntax.Lit:
-			c.Computed = c.Computed || !quoted && strings.ContainsAny(part.Value, "*?[{") && part.Value != "["
-			out.WriteString(unescape(part.Value, quoted))
-		case *syntax.SglQuoted:
-			c.Computed = c.Computed || part.Dollar
-			out.WriteString(part.Value)
-		case *syntax.DblQuoted:
-			c.writeParts(out, part.Parts, true)
-		default:
-			c.Computed = true
-		}
-	}
-}
-
-func unescape(text string, quoted bool) string {
-	var out strings.Builder
-	for i := 0; i < len(text); i++ {
-		if text[i] == '\\' && i+1 < len(text) && (!quoted || strings.IndexByte("$`\"\\", text[i+1]) >= 0) {
-			i++
-		}
-		out.WriteByte(text[i])
-	}
-	return out.String()
+func (c *Command) text(written *syntax.Word) string {
+	w := wordOf(written.Parts, unquoted, false)
+	c.Computed = c.Computed || w.computed || slices.ContainsFunc(written.Parts, hasBraces)
+	return w.text
 }
