@@ -75,8 +75,8 @@ func TestRealAgentsChangeAFileAndItKeepsItsSecrets(t *testing.T) {
 	seen := fmt.Sprintf(layout, samples[0].Redacted(), samples[1].Redacted(), strings.TrimSpace(samples[2].Redacted()), "[REDACTED:NamedSecret]")
 	newPort := strings.NewReplacer("PORT=3000", "PORT=8080").Replace
 	for agent, argv := range realAgents(t) {
-		// One way runs with no tool rule, and the other with one.
-		for way, document := range map[string]string{"edit": `version: "1"`, "rewrite": "tools: {other: {allow: false}}"} {
+		// One way runs with no policy, and the other with a tool rule.
+		for way, flags := range map[string][]string{"edit": nil, "rewrite": {policyFlag(t, "tools: {other: {allow: false}}")}} {
 			t.Run(agent+"/"+way, func(t *testing.T) {
 				name := ".env"
 				if agent == "opencode" || agent == "Gemini CLI" { // which will not read a .env unasked
@@ -86,7 +86,7 @@ func TestRealAgentsChangeAFileAndItKeepsItsSecrets(t *testing.T) {
 				read, changes := fileCalls(agent, path, seen, newPort(seen))
 				o, heard := startModel(t, read, changes[way])
 				p := newProxy(t)
-				got := execute(t, p.runAgent(argv, o, filepath.Dir(path), policyFlag(t, document)))
+				got := execute(t, p.runAgent(argv, o, filepath.Dir(path), flags...))
 				if now := string(must(os.ReadFile(path))); now != newPort(content) || got.code != 0 {
 					t.Errorf("the file is now:\n%s\n%v", now, got)
 				}

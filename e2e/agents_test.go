@@ -44,7 +44,7 @@ func realAgents(t *testing.T) map[string][]string {
 		t.Fatal("the agents are not installed; run `make test-agents`")
 	}
 	return map[string][]string{
-		"Claude Code":      {claude[0], "--allowedTools=Bash,Read,Edit,Write", "-p"},
+		"Claude Code":      {claude[0], "--allowedTools=Bash,Read,Edit,Write,Monitor,NotebookEdit", "-p"},
 		"Codex, WebSocket": codex,
 		"Codex, HTTP":      slices.Concat(codex, overHTTP),
 		"Gemini CLI":       {node, bin + "/.bin/gemini", "--yolo", "-m", "gemini-3.8-flash", "-p"},

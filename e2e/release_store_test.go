@@ -110,6 +110,10 @@ func (h *history) wantOldCredentialsToWork(stored storeRecord) {
 			h.t.Errorf("the request of %s was recorded as %+v", name, e)
 		}
 	}
+	agents := h.cli("agent", "list", "--format=json")
+	if got := gjson.Get(agents, `#(registered_by_parent==true)#.name`).Raw; got != `["worker"]` {
+		h.t.Errorf("the children that their parents registered are taken to be %s", got)
+	}
 	h.as("paused").get("http://plain.test/").wantRefusal(h.t, http.StatusForbidden, "agent suspended")
 	h.api(stored.AdminToken.String(), "GET", "/api/v1/principals").want(h.t, http.StatusOK, `"alice"`)
 	seen := h.api(h.agents["alice"].Token, "GET", "/api/v1/agents").want(h.t, http.StatusOK, `"lead"`)

@@ -32,9 +32,11 @@ func (e *evaluation) ofRequest(variable expr.Variable, path []string) (expr.Valu
 	}
 	switch variable {
 	case expr.Path: // Express and IIS route in any case
-		return expr.Value{Texts: request.Paths(), AnyCase: true}, nil
+		paths, err := request.Paths()
+		return expr.Value{Texts: paths, AnyCase: true}, err
 	case expr.URL:
-		return expr.Value{Texts: request.URLs(), AnyCase: true}, nil
+		urls, err := request.URLs()
+		return expr.Value{Texts: urls, AnyCase: true}, err
 	case expr.Method:
 		if e.operands.methods == nil {
 			e.operands.methods = request.Methods()
@@ -62,11 +64,8 @@ func (e *evaluation) ofCall(variable expr.Variable, path []string) (expr.Value, 
 	case variable == expr.Path:
 		return e.paths(named)
 	case variable == expr.URL:
-		var urls []string
-		for _, written := range named.URLs {
-			urls = append(urls, webargs.URLs(written)...)
-		}
-		return expr.Value{Texts: urls}, nil
+		urls, err := webargs.URLs(named.URLs...)
+		return expr.Value{Texts: urls}, err
 	case variable == expr.Method:
 		return expr.Value{Texts: named.Methods}, nil
 	case variable == expr.Script:

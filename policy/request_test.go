@@ -33,6 +33,7 @@ func TestARequestIsReadAsAServerWouldOrElseHeld(t *testing.T) {
 	} {
 		toAdmin = append(toAdmin, post(path, ""))
 	}
+	toAdmin = append(toAdmin, post("/"+strings.Repeat(`%2e%25%2541;\//./#`, 12_000), "")) // too many readings to try
 	toAdmin = append(toAdmin, post("/", "", "X-Original-URL: /admin"))
 	for _, path := range []string{"/", "/v1/admin", "/x?next=/admin", "/x?a=/../admin", "/100%", "/a/b/../admin"} {
 		elsewhere = append(elsewhere, post(path, ""))

@@ -80,13 +80,14 @@ func (j Judge) asTool(to Target, asCall func() (Call, error)) (passed *Call, err
 		if kind == policy.Message {
 			call.TargetTeam, call.TargetChannel = recipient.Team, recipient.Name
 		}
-		if call, err = j.Call(call); err != nil {
+		judged, err := j.Call(call)
+		if err != nil {
 			return nil, err
 		}
 		if passed != nil {
-			call.ApprovalID, call.Counted = cmp.Or(call.ApprovalID, passed.ApprovalID), call.Counted || passed.Counted
+			judged.ApprovalID, judged.Counted = cmp.Or(judged.ApprovalID, passed.ApprovalID), judged.Counted || passed.Counted
 		}
-		call.Args, passed = nil, &call
+		judged.Args, passed = nil, &judged
 	}
 	return passed, nil
 }

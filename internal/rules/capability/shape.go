@@ -180,7 +180,7 @@ var editorCommands = wordsOf(`view read create write str_replace insert undo_edi
 
 // pickedBy returns the operation that an argument picks. Under "command", a word that the schema does not list may be a program.
 func (s *shape) pickedBy(key string, value jsonwalk.Value) operation {
-	if !operationKeys[toolargs.PlainKey(key)] || len(value.Raw()) > 32 {
+	if !value.IsString() || len(value.Raw()) > 32 || !operationKeys[toolargs.PlainKey(key)] {
 		return 0
 	}
 	declared, isDeclared := s.Declared.Parameter(key)

@@ -120,7 +120,7 @@ func (r *reader) unknown(name string, words []word, in setting) {
 
 func isEncodedCommand(option string) bool {
 	option = strings.ToLower(option)
-	return len(option) > 1 && strings.HasPrefix("-encodedcommand", option) || option == "-ec"
+	return option == "-e" || option == "-ec" || listed("-encodedcommand", option)
 }
 
 func (r *reader) shell(args []word, in setting) {

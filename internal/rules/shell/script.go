@@ -259,8 +259,9 @@ func (r *reader) noteWrites(words, outputs []word, in setting) {
 
 // followWritten reads the files that the script both writes and runs.
 func (r *reader) followWritten() {
-	for i := 0; i < len(r.started); i++ { // which may grow
-		file := r.started[i]
+	for len(r.started) > 0 {
+		file := r.started[0]
+		r.started = r.started[1:] // reading the file may add more
 		text, ok := r.written[path.Base(file.name)]
 		firstLine, _, _ := strings.Cut(text.text, "\n")
 		if ok && (!file.direct || !strings.HasPrefix(firstLine, "#!") || strings.Contains(firstLine, "sh")) {

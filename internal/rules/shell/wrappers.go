@@ -102,7 +102,10 @@ func (u *unwrapping) option(w word) {
 		u.take(name, w.after(min(len(name)+1, len(w.text))), attached)
 		return
 	}
-	for i := 1; i < len(w.text) && !u.take("-"+w.text[i:i+1], w.after(i+1), i+1 < len(w.text)); i++ {
+	for i := 1; i < len(w.text); i++ {
+		if u.take("-"+w.text[i:i+1], w.after(i+1), i+1 < len(w.text)) {
+			return
+		}
 	}
 }
 

@@ -58,22 +58,28 @@ func RoleOf(key string) Role {
 	if len(key) > maxKey {
 		return Other
 	}
-	if role, ok := roles[PlainKey(key)]; ok {
+	plain := PlainKey(key)
+	if role, ok := roles[plain]; ok {
 		return role
 	}
-	words := Words(key)
-	if len(words) < 2 {
-		return Other
-	}
-	if role := roles[words[len(words)-1]]; slices.Contains([]Role{Command, Commands, Path}, role) {
-		return role
+	for _, ending := range endings {
+		if strings.HasSuffix(plain, ending) && slices.Contains(Words(key), ending) {
+			return roles[ending]
+		}
 	}
 	return Other
 }
 
+var endings = strings.Fields(`command commands cmd cmds cmdline script argv path paths filepath file files filename filenames dir directory`)
+
 // PlainKey makes file_path, filePath and File-Path one name.
 func PlainKey(key string) string {
-	return strings.ToLower(strings.ReplaceAll(strings.ReplaceAll(key, "_", ""), "-", ""))
+	return strings.Map(func(c rune) rune {
+		if c == '_' || c == '-' {
+			return -1
+		}
+		return unicode.ToLower(c)
+	}, key)
 }
 
 // Words splits a name in any of the usual styles into words in lower case.

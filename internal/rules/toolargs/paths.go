@@ -4,6 +4,8 @@ import (
 	"path"
 	"slices"
 	"strings"
+
+	"aa-proxy/internal/rules/shell"
 )
 
 // Paths returns the files, the globs and those that a command names, each as written and as where it leads.
@@ -14,7 +16,7 @@ func (o *Operands) Paths(inCommands []string) []string {
 	}
 	// A search or a command starts from the one folder that the call names, whatever it calls that.
 	within := o.Folder()
-	if within == "" && len(o.Files) == 1 {
+	if within == "" && len(o.Files) == 1 && len(o.Files[0]) <= shell.MaxFolder {
 		within = o.Files[0]
 	}
 	for _, relative := range slices.Concat(o.Globs, inCommands) {

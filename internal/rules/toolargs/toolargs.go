@@ -112,9 +112,10 @@ func (o *Operands) walk(parent jsonwalk.Value, depth int) {
 	var program, arguments jsonwalk.Value
 	for key, value := range parent.Members() {
 		role := o.declared.RoleOf(key.Str())
-		if role == Command || role == Program {
+		switch role {
+		case Command, Program:
 			program = value
-		} else if role == Arguments {
+		case Arguments:
 			arguments = value
 		}
 		o.add(role, value)

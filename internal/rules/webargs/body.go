@@ -15,12 +15,13 @@ import (
 	"aa-proxy/internal/wire/jsonwalk"
 )
 
-const maxParts = 10_000
+const maxParts, maxLines = 10_000, 1_000_000
 
 var (
 	errBrokenJSON = errors.New("the body is not valid JSON")
 	errCharset    = errors.New("the body's type is unclear, or its charset is not UTF-8")
 	errParts      = errors.New("the multipart body is malformed, or has over 10,000 parts")
+	errLines      = errors.New("the body has over a million JSON values in a row")
 	errFormat     = errors.New("the body is neither JSON nor a form")
 )
 
@@ -39,7 +40,7 @@ func (r Request) bodyField(path []string) (found []string, err error) {
 	case strings.HasPrefix(mediaType, "multipart/"):
 		found, err = multipartField(found, r.Body, parameters["boundary"], path)
 	case jsonErr == nil:
-	case errors.Is(jsonErr, jsonwalk.ErrTooLarge):
+	case errors.Is(jsonErr, jsonwalk.ErrTooLarge), errors.Is(jsonErr, errLines):
 		err = jsonErr
 	case jsonwalk.MayBeContainer(r.Body) || strings.Contains(mediaType, "json"):
 		err = errBrokenJSON
@@ -80,7 +81,10 @@ func mayHold(body []byte, path []string) bool {
 
 // jsonStreamField reads one JSON value, or several in a row as in JSON Lines.
 func jsonStreamField(body []byte, path []string) (found []string, _ error) {
-	for len(bytes.TrimSpace(body)) > 0 {
+	for values := 0; len(bytes.TrimLeft(body, " \t\r\n")) > 0; values++ {
+		if values == maxLines {
+			return found, errLines
+		}
 		root, err := jsonwalk.ParsePrefix(body)
 		if err != nil {
 			return found, err

@@ -51,26 +51,26 @@ func (r Request) targets() []string {
 		u := SplitURL(other)
 		targets = append(targets, SplitURL(r.URL).Origin+u.Path+u.Query)
 	}
-	const most = 8
-	return targets[:min(len(targets), most)]
+	return targets
 }
 
-// URLs returns each reading of the request's URL.
-func (r Request) URLs() (urls []string) {
-	for _, target := range r.targets() {
-		urls = append(urls, URLs(target)...)
-	}
-	return urls
-}
+// URLs returns each reading of the request's URL. The error says that there are more.
+func (r Request) URLs() ([]string, error) { return URLs(r.targets()...) }
 
-// Paths returns each reading of the request's path.
-func (r Request) Paths() (paths []string) {
+// Paths is URLs for the path alone.
+func (r Request) Paths() (paths []string, _ error) {
+	const most = 1024
 	for _, target := range r.targets() {
-		if path := SplitURL(target).Path; path != "" {
-			paths = append(paths, Paths(path)...)
+		path := SplitURL(target).Path
+		if path == "" {
+			continue
+		}
+		more, err := Paths(path)
+		if paths = append(paths, more...); err != nil || len(paths) > most {
+			return paths, errAmbiguous
 		}
 	}
-	return paths
+	return paths, nil
 }
 
 // Field returns the values at a path of keys, in the query and the body. The error says that the body may hold others.

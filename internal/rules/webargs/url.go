@@ -2,6 +2,7 @@
 package webargs
 
 import (
+	"errors"
 	"slices"
 	"strconv"
 	"strings"
@@ -42,42 +43,52 @@ func (u URL) plainOrigin() string {
 	return scheme + "://" + strings.TrimSuffix(strings.TrimSuffix(host, usualPort), ".")
 }
 
-// URLs returns a URL as written, and as a client and a server might read it.
-func URLs(text string) []string {
-	u := SplitURL(strings.Map(func(c rune) rune {
-		if c == '\t' || c == '\n' || c == '\r' { // which browsers and fetch drop
-			return -1
+// maxReadings bounds, in bytes, what the readings of one rule's URLs add to them. Each step of reading a path may double their number.
+const maxReadings = 4 << 20
+
+var errAmbiguous = errors.New("the URL can be read in too many ways")
+
+// URLs returns each URL as written, and as a client and a server might read it. The error says that there are more.
+func URLs(texts ...string) ([]string, error) {
+	readings, room := slices.Clone(texts), maxReadings
+	for _, text := range texts {
+		if strings.HasPrefix(text, "data:") {
+			continue
 		}
-		return c
-	}, strings.TrimSpace(text)))
-	readings, origin, query := []string{text}, u.plainOrigin(), Unescape(u.Query)
-	for _, path := range Paths(u.Path) {
-		readings = appendNew(readings, origin+path+query)
+		u := SplitURL(droppedByClients.Replace(strings.TrimSpace(text)))
+		paths, err := Paths(u.Path)
+		origin, query := u.plainOrigin(), Unescape(u.Query)
+		if room -= (len(paths) - 1) * len(text); room < 0 || err != nil {
+			return readings, errAmbiguous
+		}
+		for _, path := range paths {
+			if reading := origin + path + query; reading != text {
+				readings = append(readings, reading)
+			}
+		}
 	}
-	return readings
+	return readings, nil
 }
 
-// maxOddPath bounds the work: each step may double the readings.
-const maxOddPath = 16 << 10
+var droppedByClients = strings.NewReplacer("\t", "", "\n", "", "\r", "")
 
 // Paths returns the decoded readings of a path. Servers differ in which of the steps they take, so each may be left out.
-func Paths(written string) []string {
+func Paths(written string) (decoded []string, err error) {
 	steps := []func(string) string{cutFragment, dropParameters, decodeDots, Unescape, Unescape, forwardSlashes, mergeSlashes, resolveDots}
 	readings := []string{written}
 	for _, step := range steps {
-		if len(written) > maxOddPath { // only the first and the plainest
-			readings = appendNew(readings[:1], step(readings[len(readings)-1]))
-			continue
+		if len(readings)*len(written) > maxReadings {
+			err = errAmbiguous
+			break
 		}
 		for _, reading := range readings {
 			readings = appendNew(readings, step(reading))
 		}
 	}
-	var decoded []string
 	for _, reading := range readings {
 		decoded = appendNew(decoded, Unescape(reading))
 	}
-	return decoded
+	return decoded, err
 }
 
 func appendNew(texts []string, text string) []string {

@@ -39,6 +39,7 @@ func New(size int64) *Quota {
 type Claim struct {
 	quota *Quota
 	size  int64
+	turn  <-chan struct{}
 
 	mu        sync.Mutex
 	counted   int64
@@ -49,10 +50,21 @@ type Claim struct {
 // Claim returns an empty claim, which the caller must release.
 func (q *Quota) Claim() *Claim { return &Claim{quota: q} }
 
+// ClaimAfter is Claim for a message that is read ahead. It takes no room until turn is closed,
+// so that none is tied up behind a message that waits long.
+func (q *Quota) ClaimAfter(turn <-chan struct{}) *Claim { return &Claim{quota: q, turn: turn} }
+
 // Grow waits until n more bytes may be held.
 func (c *Claim) Grow(ctx context.Context, n int64) error {
 	if c.size += n; c.quota == nil || c.size <= exempt {
 		return nil
+	}
+	if c.turn != nil {
+		select {
+		case <-c.turn:
+		case <-ctx.Done():
+			return ErrBusy
+		}
 	}
 	c.mu.Lock()
 	counted, overdrawn := c.counted, c.overdrawn

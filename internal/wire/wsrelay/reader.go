@@ -31,6 +31,8 @@ type reader struct {
 	compressed bool
 	data       []byte
 	claim      *quota.Claim // passes to whoever takes the message
+	// handled is closed once the hook is done with the message before.
+	handled chan struct{}
 
 	history []byte // the last inflated bytes, which the next message may refer to
 }
@@ -52,7 +54,7 @@ func (r *reader) next(ctx context.Context) (op ws.OpCode, data []byte, err error
 			return h.OpCode, data, err
 		}
 		if h.OpCode != ws.OpContinuation {
-			r.op, r.compressed, r.claim = h.OpCode, h.Rsv1(), r.quota.Claim()
+			r.op, r.compressed, r.claim = h.OpCode, h.Rsv1(), r.quota.ClaimAfter(r.handled)
 		}
 		if h.Length > r.limit-int64(len(r.data)) {
 			return 0, nil, r.tooBig()

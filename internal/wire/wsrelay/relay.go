@@ -190,10 +190,17 @@ type way struct {
 
 // An event is a message, a close frame or a failure to read. They keep their order.
 type event struct {
-	op    ws.OpCode
-	data  []byte
-	err   error
-	claim *quota.Claim
+	op      ws.OpCode
+	data    []byte
+	err     error
+	claim   *quota.Claim
+	handled chan struct{}
+}
+
+func (e event) finish() {
+	if e.claim.Release(); e.handled != nil {
+		close(e.handled)
+	}
 }
 
 func (w *way) read(ctx context.Context, cancelHook func()) {
@@ -208,7 +215,8 @@ func (w *way) read(ctx context.Context, cancelHook func()) {
 			continue
 		}
 		if err == nil && op != ws.OpClose {
-			w.events <- event{op: op, data: data, claim: w.reader.claim}
+			w.reader.handled = make(chan struct{})
+			w.events <- event{op: op, data: data, claim: w.reader.claim, handled: w.reader.handled}
 			w.reader.claim = nil
 			continue
 		}
@@ -247,7 +255,7 @@ func (w *way) deliver(ctx context.Context) {
 		err := e.err
 		switch {
 		case w.hasFailed():
-			e.claim.Release()
+			e.finish()
 			continue
 		case err != nil:
 		case e.op == ws.OpClose:
@@ -255,7 +263,7 @@ func (w *way) deliver(ctx context.Context) {
 			err = w.passControl(ws.OpClose, e.data)
 		default:
 			err = w.runHook(ctx, Message{e.op == ws.OpBinary, e.data, e.claim})
-			e.claim.Release()
+			e.finish()
 		}
 		if errors.Is(err, errBroken) && e.err == nil {
 			w.hangUpSoon() // the end that cannot be written to may have said why, and that is still to be passed on

@@ -189,6 +189,27 @@ func TestLargeMessagesShareAQuota(t *testing.T) {
 	}
 }
 
+func TestAMessageThatWaitsTiesUpNoRoomNorDoesTheOneBehindIt(t *testing.T) {
+	large, shared, goOn := strings.Repeat("some text ", 10_000), quota.New(1<<20), make(chan struct{})
+	ctx, p := connect(t, websocket.CompressionDisabled, wsrelay.Options{Quota: shared, FromClient: wsrelay.Direction{Message: func(_ context.Context, m wsrelay.Message, link wsrelay.Link) error {
+		m.Release()
+		_ = link.Reply(wsrelay.Message{Data: []byte("waiting")})
+		<-goOn
+		return link.Forward(m)
+	}}})
+	send(ctx, p.client, large)
+	expect(ctx, t, p.client, "waiting")
+	go send(ctx, p.client, large)
+	for range 50 {
+		if time.Sleep(time.Millisecond); !roomFor(shared, 1<<20) {
+			t.Fatal("room is tied up")
+		}
+	}
+	close(goOn)
+	expect(ctx, t, p.server, large)
+	expect(ctx, t, p.server, large)
+}
+
 func roomFor(q *quota.Quota, size int64) bool {
 	noWait, cancel := context.WithCancel(context.Background())
 	cancel()
