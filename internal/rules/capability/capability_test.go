@@ -34,7 +34,7 @@ func TestByNameAndArguments(t *testing.T) {
 			`next {"steps":[{"bash_command":"ls"}]}`, `next {"commands":["ls"]}`, `next {"program":"git","args":["push"]}`, `next {"command":"reboot"}`,
 			`next {"command":"remove-all.sh","directory":"/a"}`, `next {"command":null}?`, `write_bash {"input":"ls"}`, `tmux_send {"keys":"ls"}`,
 			`run_python {"code":"1"}`, `js_repl {"code":"1"}`, `runScript {"name":"build"}`, `exec {"command":"ls"}`, `exec {"input":"rm -rf build"}`,
-			`mcp:monitor {"command":"ls"}`,
+			`mcp:monitor {"command":"ls"}`, `Python_REPL {"query":"1"}`, `docker {"args":["run","a"]}`, `insert_execute_code_cell {"cell_source":"1"}`,
 		},
 		"terminal_exec, agent_spawn inferred":                        {`mcp:task {"command":"ls"}`},
 		"file_read, file_write, terminal_exec, agent_spawn inferred": {`next {}?`, `next {"a":1,"...":null}?`},
@@ -43,7 +43,7 @@ func TestByNameAndArguments(t *testing.T) {
 			`next {"path":"a","content":""}`, `next {"files":[{"path":"a","content":"x"}]}`, `next {"filePath":"a","edits":[{"new_text":"x"}]}`,
 			`next {"input":"*** Begin Patch\n*** Add File: a"}`, `next {"source":"a/b","destination":"/c"}`, `screenshot {"outputPath":"a.png"}`,
 			`makeDirectory {"path":"a","action":"create"}`, `rename_thing {"path":"a"}`, `text_editor {"command":"write","path":"a","file_text":"x"}`,
-			`mcp:create {"path":"a","content":"x"}`, `next {"path":null,"content":null}?`,
+			`next {"notebook":"a","old_string":"a","new_string":"b"}`, `format_file {"path":"a"}`, `mcp:create {"path":"a","content":"x"}`, `next {"path":null,"content":null}?`,
 		},
 		"file_read known":               {`view {"path":"a"}`, `str_replace_editor {"command":"view","path":"a"}`},
 		"file_read inferred":            {`next {"file_path":"a"}`, `text_editor {"command":"view","path":"a"}`, `next {"uri":"file:///a"}`, `search {"path":"a","text":"x"}`},
@@ -58,7 +58,7 @@ func TestByNameAndArguments(t *testing.T) {
 			`get_weather {"city":"Oslo"}`, `create {"title":"a","body":"x"}`, `mcp:monitor {"id":1}`, `mcp:workflow {"name":"ci"}`, `read_bash {"shellId":"1"}`,
 			`translate {"source":"en","text":"x"}`, `book {"source":"OSL","destination":"New York"}`, `api {"method":"POST","path":"/a","body":"x"}`,
 			`get_contents {"owner":"a","repo":"b","path":"c"}`, `verify {"code":"123456"}`, `next {"command":7}`, `next {"command_id":"a"}`,
-			`set_profile {"profile":"a","content":"x"}`, `list_agents {}`, `next {"id":null}?`, `query {"json_path":"$.a"}`,
+			`set_profile {"profile":"a","content":"x"}`, `list_agents {}`, `create_review {"repo":"a","comments":[{"path":"a","body":"x"}]}`, `next {"id":null}?`, `query {"json_path":"$.a"}`,
 		},
 	} {
 		for _, call := range calls {

@@ -22,7 +22,7 @@ var knownTools = func() map[string]Set {
 		FileDelete:           `delete_file`,
 		FileRead | FileWrite: `str_replace_editor str_replace_based_edit_tool`,
 		NetworkOutbound:      `webfetch web_fetch websearch web_search google_web_search fetch http_get http_post http_request`,
-		AgentSpawn:           `task agent spawn_agent agent_spawn invoke_agent`,
+		AgentSpawn:           `task agent spawn_agent agent_spawn invoke_agent new_task`,
 		// Claude Code's list of review findings names files, and opens none.
 		0: `reportfindings`,
 	} {

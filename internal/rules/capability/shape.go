@@ -26,8 +26,9 @@ func (v vocabulary) meets(words []string) bool {
 
 // Words in a tool's name, or in the argument that picks its operation.
 var (
-	reading  = wordsOf(`read view get list ls cat show open load search find grep glob stat head tail inspect`)
-	writing  = wordsOf(`write create edit save append prepend move rename copy mkdir touch patch replace insert update modify overwrite undo chmod download export`)
+	reading = wordsOf(`read view get list ls cat show open load search find grep glob stat head tail inspect`)
+	writing = wordsOf(`write create edit save append prepend move rename copy mkdir touch patch replace insert update modify overwrite undo chmod
+		download export format apply`)
 	deleting = wordsOf(`delete remove rm unlink rmdir trash erase`)
 
 	starting     = wordsOf(`run exec execute eval start launch spawn invoke`)
@@ -43,6 +44,7 @@ var (
 var (
 	contentKeys = wordsOf(`content contents filetext filecontent filecontents newcontent newstring newstr newtext newsource inserttext
 		codeedit replacement edits patch diff`)
+	oldKeys = wordsOf(`oldstring oldstr oldtext`)
 	// textKeys are content too, unless the tool's name says that it reads.
 	textKeys      = wordsOf(`text data body code input keys stdin line`)
 	outputKeys    = wordsOf(`outputpath outputfile outputdir outfile outpath savepath destination dest dst destinationpath newpath`)
@@ -87,6 +89,7 @@ type shape struct {
 	command, needsCommand  bool
 	path, output, remote   bool
 	content, text, textual bool // the first two stand beside a path
+	replaces, withNew      bool
 	patches, deletes       bool
 	code, url, agent, task bool
 	arguments, hidesKeys   bool
@@ -172,6 +175,8 @@ func (s *shape) note(key string, value jsonwalk.Value, besidePath bool) {
 	s.content = s.content || besidePath && contentKeys[plain] && !value.IsNumber() && !value.True() && !value.False()
 	s.text = s.text || besidePath && textKeys[plain] && value.IsString()
 	s.textual = s.textual || textKeys[plain] && isText
+	s.textual = s.textual || plain == "query" && slices.Contains(s.name, "repl")
+	s.replaces, s.withNew = s.replaces || oldKeys[plain], s.withNew || contentKeys[plain]
 	s.noteKey(plain)
 }
 
@@ -235,8 +240,21 @@ func (s *shape) capabilities() (set Set) {
 
 func (s *shape) runsCommands() bool {
 	starts := starting.meets(s.name)
-	return s.command || starts && runnable.meets(s.name[len(s.name)-1:]) ||
+	executes := slices.Index(s.name, "execute")
+	return s.command || s.takesOnlyArgv() || executes >= 0 && runnable.meets(s.name[executes+1:]) || starts && runnable.meets(s.name[len(s.name)-1:]) ||
 		s.textual && shells.meets(s.name) && !reading.meets(s.name) || s.code && (starts || interpreters.meets(s.name))
+}
+
+// takesOnlyArgv is for a tool that is itself a program, such as docker with {"args": ["run", "alpine"]}.
+func (s *shape) takesOnlyArgv() (found bool) {
+	for key, value := range s.Args.Root.Members() {
+		role := toolargs.RoleOf(key.Str())
+		if role != toolargs.Arguments && role != toolargs.Folder {
+			return false
+		}
+		found = found || len(toolargs.Strings(value, 1)) > 0 && value.IsArray()
+	}
+	return found
 }
 
 func (s *shape) onFiles() (set Set) {
@@ -245,12 +263,14 @@ func (s *shape) onFiles() (set Set) {
 		set |= FileDelete
 	}
 	switch {
-	case s.patches, s.content, s.output, s.text && named != FileRead && !s.remote:
+	case s.patches, s.replaces && s.withNew, s.content, s.output, s.text && named != FileRead && !s.remote:
 		return set | FileWrite
 	case !s.path:
 		return 0
 	case s.operation != 0:
 		return Set(s.operation)
+	case s.remote && !slices.Contains(s.name, "file"):
+		return 0
 	case s.remote:
 		return named &^ FileRead
 	case named != 0:

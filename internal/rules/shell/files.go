@@ -72,7 +72,11 @@ func (l *fileList) addAll(words []word) {
 			}
 		case text == "" || text[0] == '-' || strings.Contains(text, "://"):
 		case !strings.ContainsAny(text, " \t\n") || strings.IndexAny(text, "/~.") == 0 || strings.Contains(strings.Fields(text + " x")[0], "/"):
-			l.add(text)
+			if l.add(text); strings.Count(text, ":") <= 2 { // host:path, or a volume
+				for part := range strings.SplitSeq(text, ":") {
+					l.add(cmp.Or(part, text))
+				}
+			}
 		}
 	}
 }

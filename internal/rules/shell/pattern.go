@@ -30,6 +30,9 @@ var synonyms = map[string][][]string{
 // globalOptions lists all that take the next word, before a subcommand. Of other programs, any option may.
 var globalOptions = map[string]string{"git": "-C -c --git-dir --work-tree --namespace --config-env --attr-source"}
 
+// gitCommands are those of git's own that run none of the others.
+var gitCommands = setOf(`add branch checkout clean commit diff fetch grep log merge pull push reset restore rm show stash status switch tag`)
+
 var errPattern = errors.New(`runs takes one program and its plain words, such as "git push"; give several as a list`)
 
 // ParsePattern reads a pattern such as "git push --force".
@@ -148,8 +151,10 @@ func (p Pattern) hasOperands(args []word, computedCounts bool) bool {
 		}
 		mayBeValue := i > 0 && args[i-1].isOption() && !strings.Contains(args[i-1].text, "=") && (!knowsOptions || listed(valued, args[i-1].text))
 		switch {
-		case w.text == wanted[0] && !w.computed:
+		case !w.computed && (w.text == wanted[0] || p.program == "npm" && len(w.text) > 2 && strings.HasPrefix(wanted[0], w.text)): // npm pub
 			wanted, open = wanted[1:], computedCounts
+		case p.program == "git" && len(wanted) == len(p.operands) && !mayBeValue && gitCommands[wanted[0]] && gitCommands[w.text]:
+			return false // as in git stash push
 		case open && w.splits:
 			return true
 		case open && w.couldBe(wanted[0]) && (!mayBeValue || !knowsOptions):

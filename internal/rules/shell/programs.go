@@ -1,8 +1,11 @@
 package shell
 
 import (
+	"cmp"
 	"slices"
 	"strings"
+
+	"aa-proxy/internal/base/lazy"
 )
 
 func setOf(names string) map[string]bool {
@@ -99,6 +102,10 @@ func (r *reader) alias(program string, definition word, in setting) {
 // unknown takes a program for a wrapper: any argument may start a command, or be a script.
 func (r *reader) unknown(name string, words []word, in setting) {
 	r.commands[len(r.commands)-1].mayWrap = true
+	if isInterpreter().MatchString(name) {
+		r.code(joinWords(words).text)
+		r.code(cmp.Or(in.input, &word{}).text)
+	}
 	for i, w := range words {
 		inner, _ := w.program()
 		switch rest := words[i+1:]; {
@@ -115,6 +122,26 @@ func (r *reader) unknown(name string, words []word, in setting) {
 			}
 			r.guess(w, in)
 		}
+	}
+}
+
+var (
+	isInterpreter = lazy.Regexp(`^(?:python[\d.]*|node|deno|bun|ruby|perl|php|awk)$`)
+	startsProcess = lazy.Regexp(`(?i)\b(?:subprocess\.\w+|system|popen|(?:exec|spawn)\w*)\(.*`)
+)
+
+// code finds the commands that a line in another language plainly starts, as os.system("git push") does.
+func (r *reader) code(source string) {
+	for _, call := range startsProcess().FindAllString(source, -1) {
+		var words []word
+		for text := range strings.FieldsFuncSeq(call, func(c rune) bool { return strings.ContainsRune(" \t'\"`,;()[]", c) }) {
+			words = append(words, word{text: text})
+		}
+		if r.words += len(words); r.words > maxWords {
+			r.giveUp(errTooDeep)
+			return
+		}
+		r.commands = append(r.commands, invocation{words: words, mayWrap: true})
 	}
 }
 

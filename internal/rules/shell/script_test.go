@@ -41,6 +41,7 @@ func TestRuns(t *testing.T) {
 				`next-months-wrapper --fast git push`, `next-months-wrapper --run='git push'`, `docker exec c sh -c 'git push'`, `strace "$g" push`,
 				`git submodule foreach 'git push'`, `git -c alias.p=push p`, `git config alias.p '!git push'`, `alias g=git; g push`,
 				`f() { git "$@"; }; f push`, "cat <<E\n$(git push)\nE", "cat > a.sh <<'E'\ngit push\nE\n./a.sh", `GIT_PAGER='git push' git log`,
+				`npx git@2 push`, `git subtree push`, `python3 -c "import subprocess; subprocess.run(['git','push'])"`, "node <<E\nexecSync('git push')\nE",
 				`pwsh -Command "git push"`, `x=${y:-$(git push)}`, `sudo --new-option value git push`,
 			},
 			mayRun: []string{
@@ -50,7 +51,7 @@ func TestRuns(t *testing.T) {
 				strings.Repeat("sudo ", 1000) + "ls", strings.Repeat("(", 9000), strings.Repeat(" ", maxScript+1),
 			},
 			not: []string{
-				``, `git status`, `git pull`, `echo git push`, `# git push`, `grep -rn "git push" .`, `git log; echo push`, `push git`, `man git push`,
+				``, `git status`, `git stash push`, `git log --grep push`, `python3 -c "print('git push')"`, `echo git push`, `# git push`, `grep -rn "git push" .`, `git log; echo push`, `push git`, `man git push`,
 				`git commit -m "then git push"`, "git commit -m \"$(cat <<'E'\nit's git push\nE\n)\"", `git -C "$repo" status`, `git --no-pager log "$x"`,
 				`gh pr create --body "git push"`, "cat > notes <<'E'\ngit push\nE", `command -v git push`, `sudo -u "$user" make "$x"`, `ls | xargs -0 grep "$x"`,
 				`$HOME/go/bin/lint run`, `bash --version`, `bash build.sh`, `source "$venv/bin/activate"`, `[ -f a ] && ls`, `ssh -T host`, `env A="${b:-c}" make`,
@@ -64,6 +65,7 @@ func TestRuns(t *testing.T) {
 		"git push --force":              {runs: []string{`git push -uf`, `git push origin +main`}, not: []string{`git push --follow-tags`, `git fetch --force`}},
 		"terraform apply":               {runs: []string{`terraform -chdir=prod apply`}, not: []string{`terraform -chdir=apply plan`}},
 		"terraform apply -auto-approve": {runs: []string{`terraform apply --auto-approve=true`}, not: []string{`terraform apply -var a=rout-ppe`}},
+		"npm publish":                   {runs: []string{`npm pub`}, not: []string{`npm pack`}},
 		"sudo":                          {runs: []string{`ls && /usr/bin/sudo -n true`, `nohup sudo x`}, not: []string{`apt install sudo`, `sudoku`, `make "$x"`}},
 	} {
 		for want, scripts := range map[string][]string{"runs": c.runs, "may run": c.mayRun, "": c.not} {
@@ -94,7 +96,7 @@ func TestFiles(t *testing.T) {
 			},
 			not: []string{`echo /etc/x`, `git commit -m /etc/x`, `grep -rn /etc/x .`, `curl https://a/etc/x`, "cat <<E\n/etc/x\nE"},
 		},
-		"~/.ssh/id": {named: []string{`cat "$HOME/.ssh/id"`, `cd; cat .ssh/id`, `ssh -i ~/.ssh/id host`}},
+		"~/.ssh/id": {named: []string{`cat "$HOME/.ssh/id"`, `cd; cat .ssh/id`, `ssh -i ~/.ssh/id host`, `docker run -v ~/.ssh/id:/a:ro b`}},
 		"a..b":      {not: []string{`git diff a..b`}},
 	} {
 		for want, scripts := range map[bool][]string{true: c.named, false: c.not} {

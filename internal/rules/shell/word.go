@@ -45,7 +45,7 @@ func (w word) program() (string, bool) {
 	if _, suffix := w.ends(); w.computed && !strings.Contains(suffix, "/") {
 		return "", false
 	}
-	name := strings.ToLower(path.Base(w.text))
+	name, _, _ := strings.Cut(strings.ToLower(path.Base(w.text)), "@") // as in npx npm@10
 	return strings.TrimSuffix(strings.TrimSuffix(name, ".exe"), ".cmd"), !strings.HasPrefix(name, "~")
 }
 
