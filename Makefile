@@ -55,9 +55,10 @@ $(LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT)
 	mv bin/golangci-lint $@
 
-# Rebuilds the price table from the npm package @pydantic/genai-prices. Needs Node.
+# Rebuilds the tables of prices and output limits from npm packages. Needs Node.
 prices:
 	node tools/prices/generate.mjs
+	node tools/prices/limits.mjs
 
 install: build
 	install -d '$(DESTDIR)$(PREFIX)/bin'

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"regexp"
 	"strconv"
+	"strings"
 	"testing"
 
 	"aa-proxy/internal/base/testenv"
@@ -15,6 +16,10 @@ type recording struct {
 	Source, URL, Request, Response string
 	Status                         int
 	ContentType                    string `json:"content_type"`
+}
+
+func recordings(t *testing.T) []recording {
+	return append(testenv.Recordings[recording](t, "exchanges.jsonl"), testenv.Recordings[recording](t, "other-providers.jsonl")...)
 }
 
 const rowHeader = "X-Row"
@@ -39,7 +44,7 @@ func (c *client) play(i int, row recording) answer {
 
 func TestEveryRecordingPassesUnchangedAndIsMetered(t *testing.T) {
 	t.Parallel()
-	rows := testenv.Recordings[recording](t, "exchanges.jsonl")
+	rows := recordings(t)
 	for name, flag := range map[string]string{
 		"built-in policy":       "--log-level=info",
 		"every call is checked": policyFlag(t, "tools: {unused: {allow: false}}\nbudget: {daily_limit_usd: 100000}\ndata: {credential_action: block}"),
@@ -57,7 +62,8 @@ func TestEveryRecordingPassesUnchangedAndIsMetered(t *testing.T) {
 			for i, spend := range p.spends(len(rows)) {
 				// A background call is only queued, so its usage comes later.
 				succeeded, queued, counted := rows[i].Status == http.StatusOK, queuedMark.MatchString(rows[i].Response), usageMark.MatchString(rows[i].Response)
-				if spend.Estimated != (queued && !counted) || (spend.InputTokens > 0) != (counted || queued) || !succeeded && *spend.Cost != 0 {
+				guessed := queued || strings.Contains(rows[i].Response, "event: error")
+				if spend.Estimated != (guessed && !counted) || (spend.InputTokens > 0) != (counted || guessed) || !succeeded && *spend.Cost != 0 {
 					t.Errorf("row %d (%s), status %d, was charged as %+v", i, rows[i].Source, rows[i].Status, spend)
 				}
 			}
@@ -88,7 +94,7 @@ func (p *proxy) spends(n int) (inOrder []audit.Event) {
 
 func TestNoRecordingDeliversADeniedToolCall(t *testing.T) {
 	t.Parallel()
-	rows := testenv.Recordings[recording](t, "exchanges.jsonl")
+	rows := recordings(t)
 	c := startProxy(t, startOrigin(t, replay(rows)), policyFlag(t, `tools: {"*": {allow: false}}`)).client()
 	refused := 0
 	for i, row := range rows {

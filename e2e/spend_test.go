@@ -173,7 +173,7 @@ func TestEveryDialectIsMeteredOnAnyHostAlsoWhenCompressed(t *testing.T) {
 	for _, api := range llmtest.APIs {
 		for _, stream := range []bool{false, true} {
 			path, body := api.Request("penny", "hi", stream)
-			if got := p.client().post("https://gateway.test"+path, string(body)).want(t, http.StatusOK); got.body != string(*sent.Load()) {
+			if got := p.client().post("https://gateway.test"+path, string(body), api.Headers("penny", stream)...).want(t, http.StatusOK); got.body != string(*sent.Load()) {
 				t.Errorf("%s, streamed %v: the encoded bytes changed", api, stream)
 			}
 		}

@@ -36,13 +36,16 @@ type exchange struct {
 	subject   holdable   // nil until one is judged
 }
 
+// anonymous has the id under which such callers are counted.
+var anonymous = &policy.Agent{ID: registry.AnonymousID}
+
 func (p *Pipeline) newExchange(ctx context.Context, route mitm.Route, agent *registry.Agent, method, path string) *exchange {
 	e := &audit.Event{
 		Type: audit.RequestForwarded, Verdict: audit.Forward,
 		Scheme: route.Scheme, Host: route.Host, Port: route.Port, Client: route.Client.String(),
 	}
 	e.Stamp()
-	var facts *policy.Agent
+	facts := anonymous
 	if agent != nil {
 		facts = agent.Policy()
 		agent.Attribute(e)

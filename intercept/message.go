@@ -69,6 +69,7 @@ func (m *message) Read() (content steps.Content, err error) {
 	if m.calls == nil {
 		return content, nil
 	}
+	m.x.event.Subscription = m.opener.x.event.Subscription
 	m.call, err = m.x.newModelCall(m.calls.Parse(m.data))
 	content.Model = m.call.describe()
 	return content, err

@@ -1,6 +1,7 @@
 package intercept
 
 import (
+	"errors"
 	"time"
 
 	"aa-proxy/internal/credential/restore"
@@ -22,6 +23,8 @@ type modelCall struct {
 	// labels and identified are set by followLabels, if there is anything to follow.
 	labels     *restore.Conversation
 	identified func(id string)
+	// exempt is set by --allow-unmetered.
+	exempt bool
 	// reservation is set by reserve, for a call that spends.
 	reservation *ledger.Reservation
 }
@@ -34,7 +37,10 @@ func (x *exchange) newModelCall(request *llm.Request, err error) (*modelCall, er
 	case request == nil:
 		return nil, nil
 	}
-	x.event.Model = x.scrub(request.Model)
+	x.event.Model, x.event.Unmetered = x.scrub(request.Model), request.Unmetered()
+	if request.Unknown() {
+		x.event.Detail = steps.UnknownAPI
+	}
 	x.modelCall = &modelCall{x: x, request: request}
 	return x.modelCall, nil
 }
@@ -44,7 +50,9 @@ func (c *modelCall) describe() *steps.ModelCall {
 	if c == nil {
 		return nil
 	}
-	return steps.ModelCallOf(c.request)
+	call := steps.ModelCallOf(c.request)
+	call.Subscription, call.Exempt = c.x.event.Subscription, c.exempt
+	return call
 }
 
 // judgeParts judges the tools that the provider is to run, and the results of those that the agent ran.
@@ -59,13 +67,14 @@ func (c *modelCall) judgeParts() error {
 // judgeProviderTools takes out of the request each provider-run tool that may not run.
 func (c *modelCall) judgeProviderTools() (failed error) {
 	x := c.x
-	err := c.request.RemoveProviderTools(func(name string) bool {
-		err := c.judgeProviderTool(name)
+	var spent error
+	err := c.request.RemoveProviderTools(func(tool llm.ProviderTool) llm.Fate {
+		err := c.judgeProviderTool(tool)
 		if err == nil {
-			if x.noteToolUse(x.scrub(name)); len(x.event.ProviderTools) < maxProviderTools {
-				x.event.ProviderTools = append(x.event.ProviderTools, x.scrub(name))
+			if x.noteToolUse(x.scrub(tool.Name)); len(x.event.ProviderTools) < maxProviderTools {
+				x.event.ProviderTools = append(x.event.ProviderTools, x.scrub(tool.Name))
 			}
-			return false
+			return llm.Kept
 		}
 		refused := x.refusalFor(err)
 		if refused.event != nil {
@@ -74,8 +83,16 @@ func (c *modelCall) judgeProviderTools() (failed error) {
 		if refused = x.record(refused); !refused.isDecision() {
 			failed = refused
 		}
-		return true
+		if denial, ok := errors.AsType[*steps.Denial](err); ok && denial.Reason == policy.ReasonRateLimit {
+			denial.Detail += ", and " + llm.ErrToolsFixed.Error()
+			spent = steps.DenialOf(denial.Decision)
+			return llm.Paused
+		}
+		return llm.Removed
 	})
+	if errors.Is(err, llm.ErrToolsFixed) {
+		return spent
+	}
 	if err != nil && x.rules.HasToolRules() {
 		return x.ambiguous(err)
 	}
@@ -83,8 +100,8 @@ func (c *modelCall) judgeProviderTools() (failed error) {
 }
 
 // judgeProviderTool reads the rate limits but counts nothing, since a declared tool may never run: see countProviderTools.
-func (c *modelCall) judgeProviderTool(name string) error {
-	x, call := c.x, steps.Call{ToolCall: policy.ToolCall{Kind: policy.ProviderRun, Name: name}, Counted: true}
+func (c *modelCall) judgeProviderTool(tool llm.ProviderTool) error {
+	x, call := c.x, steps.Call{ToolCall: policy.ToolCall{Kind: policy.ProviderRun, Name: tool.Name, Alias: tool.Alias}, Counted: true}
 	decision, _ := x.rules.Explain(policy.Action{Tool: &call.ToolCall, Facts: x.pipeline.facts}, time.Now())
 	if decision.Outcome == policy.Deny {
 		return &steps.Denial{Decision: decision, Call: &call}
@@ -95,7 +112,7 @@ func (c *modelCall) judgeProviderTool(name string) error {
 	if c.providerLimits == nil {
 		c.providerLimits = map[string][]policy.RateLimit{}
 	}
-	c.providerLimits[name] = decision.RateLimits
+	c.providerLimits[tool.Name] = decision.RateLimits
 	return nil
 }
 

@@ -97,7 +97,7 @@ func (x *exchange) allowedAs(asked llm.ToolCall, call steps.Call) *audit.Event {
 }
 
 func (x *exchange) requestedCall(call llm.ToolCall) steps.Call {
-	asked := policy.ToolCall{Kind: policy.ModelRequested, Name: call.Name, Args: call.Arguments, ArgsUnknown: call.Computed}
+	asked := policy.ToolCall{Kind: policy.ModelRequested, Name: call.Name, Alias: call.Toolset, Args: call.Arguments, ArgsUnknown: call.Computed}
 	asked.Declared = toolargs.ReadDeclaration(x.modelCall.request.Declaration(call.Name))
 	return steps.Call{ToolCall: asked}
 }

@@ -40,6 +40,7 @@ type Config struct {
 	Callers     Callers
 	Passthrough []Passthrough
 	MCPServers  []MCPServer
+	Unmetered   []UnmeteredRoute
 	// StallTimeout is how long a client may leave a body unsent or a response unread.
 	StallTimeout time.Duration
 

@@ -28,18 +28,25 @@ func (r *request) parsedBody() ([]byte, error) {
 
 // recognizeLLM returns nil for a request that is no LLM call.
 func (r *request) recognizeLLM() (*modelCall, error) {
-	if r.endpoint == nil {
-		return nil, nil
+	var body []byte
+	var err error
+	if r.endpoint != nil || r.in.Method == http.MethodPost && r.inspected.Size() <= inspect.MaxParsed {
+		if body, err = r.parsedBody(); err != nil {
+			return nil, err
+		}
 	}
-	body, err := r.parsedBody()
-	if err != nil {
-		return nil, err
-	}
+	head := r.head(r.in.Header)
 	parsed, err := r.endpoint.Parse(body)
 	if err == nil && parsed == nil && (r.upgrade == "" || !r.endpoint.IsSocket()) {
 		r.endpoint = nil // the path only looked like an LLM API's
+		parsed, err = head.Suspect(body)
 	}
-	return r.x.newModelCall(parsed, err)
+	call, err := r.x.newModelCall(parsed, err)
+	if call != nil {
+		r.x.event.Subscription = head.IsSubscription()
+		call.exempt = (parsed.Unmetered() || parsed.HidesToolCalls()) && r.x.isExempt(r.in)
+	}
+	return call, err
 }
 
 // recognizeMCP returns nil for a request that involves no MCP tools. It refuses what it cannot read only

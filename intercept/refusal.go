@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 	"strings"
 	"time"
@@ -79,6 +80,9 @@ func (x *exchange) refusalFor(err error) *refusal {
 	refused := denied(denial.Decision)
 	if denial.Reason == policy.ReasonRateLimit {
 		refused.status, refused.retryAfter = http.StatusTooManyRequests, denial.RetryAfter
+	}
+	if start, ok := strings.CutSuffix(refused.hint, steps.ThisRoute); ok {
+		refused.hint = fmt.Sprintf("%s%s%.200s", start, x.event.Host, x.event.Path)
 	}
 	if denial.Call != nil {
 		refused.eventType, refused.event = audit.ToolCallIntercepted, x.toolEvent(*denial.Call)

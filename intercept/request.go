@@ -46,8 +46,9 @@ type request struct {
 func newRequest(x *exchange, w http.ResponseWriter, in *http.Request, cancel context.CancelCauseFunc) *request {
 	r := &request{
 		x: x, in: in.WithContext(x.ctx), client: httprelay.NewClient(w, in),
-		upgrade: httprelay.RequestedUpgrade(in.Header), streaming: inspect.IsStream(in), endpoint: llm.Recognize(in.Method, in.URL.Path),
+		upgrade: httprelay.RequestedUpgrade(in.Header), streaming: inspect.IsStream(in),
 	}
+	r.endpoint = r.head(in.Header).Endpoint()
 	httprelay.RemoveHopHeaders(r.in.Header)
 	if r.in.Body != http.NoBody && !r.streaming { // a stream may be idle between messages for as long as it likes
 		r.in.Body = r.client.WatchBody(r.in.Body)
@@ -66,6 +67,14 @@ func newRequest(x *exchange, w http.ResponseWriter, in *http.Request, cancel con
 		return nil
 	})
 	return r
+}
+
+// head is the request as package llm needs it, with the headers that came or those that go.
+func (r *request) head(header http.Header) llm.Head {
+	return llm.Head{
+		Method: r.in.Method, Host: r.x.route.Host, Port: r.x.route.Port, Path: r.in.URL.Path, Query: r.in.URL.RawQuery,
+		Header: header, IsSocket: r.upgrade == webSocket,
+	}
 }
 
 func (r *request) close() {
@@ -158,7 +167,11 @@ func (r *request) Prepare(redact bool) error {
 		r.call.request.DropBody() // from here on, a large body no longer counts against the memory bound
 	}
 	r.out = r.inspected.Outgoing()
-	return r.x.injectKeys(r.out, r.inspected.KeyInBody)
+	err := r.x.injectKeys(r.out, r.inspected.KeyInBody)
+	if r.endpoint != nil || r.call != nil { // the key that goes says who pays
+		r.x.event.Subscription = r.head(r.out.Header).IsSubscription()
+	}
+	return err
 }
 
 func (r *request) editedBody() []byte {
@@ -166,7 +179,7 @@ func (r *request) editedBody() []byte {
 	case r.call != nil:
 		// Without a cap an estimate will do, and the request can stay as it is.
 		if len(r.x.rules.Caps()) > 0 && r.inspected.Replaceable() {
-			r.call.request.AskForUsage(r.x.route.Host)
+			r.call.request.AskForUsage()
 		}
 		return r.call.request.Edited()
 	case r.mcp != nil:

@@ -1,14 +1,18 @@
 package intercept
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"net/http"
 	"time"
 
 	"aa-proxy/internal/llm"
+	"aa-proxy/internal/llm/prices"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/ledger"
 	"aa-proxy/internal/wire/httprelay"
+	"aa-proxy/internal/wire/jsonwalk"
 	"aa-proxy/policy"
 )
 
@@ -22,12 +26,17 @@ const (
 // reserve is stage 7. It commits the exchange's event, and the others given.
 func (c *modelCall) reserve(events []*audit.Event) (err error) {
 	x := c.x
-	worst := x.config.Prices.Ceiling(x.route.Host, x.event.Time, c.request.WorstCase()...)
-	if c.reservation, err = x.config.Ledger.Reserve(x.ctx, x.rules.Caps(), worst.USD, x.event, events...); err == nil {
+	worst := x.config.Prices.Ceiling(x.route.Host, x.event.Time, c.request.WorstCase(x.config.Prices)...)
+	x.event.Free = worst.USD == 0 && (!c.request.Unmetered() || c.request.IsLocal())
+	caps := x.rules.CapsOn(policy.Action{Free: x.event.Free || c.exempt && c.request.Unmetered(), Subscription: x.event.Subscription})
+	if c.reservation, err = x.config.Ledger.Reserve(x.ctx, caps, worst.USD, x.event, events...); err == nil {
 		return nil
 	}
 	switch spent, isSpent := errors.AsType[*ledger.Exceeded](err); {
 	case isSpent:
+		if x.event.Subscription {
+			spent.Hint += "; this call is under a subscription, which `subscriptions: ignore` in that budget would leave out"
+		}
 		return denied(spent.Decision)
 	case errors.Is(err, ledger.ErrBusy):
 		return &refusal{
@@ -63,7 +72,7 @@ func (c *modelCall) settle(bill llm.Bill, status int, outcome string) {
 	}
 	spend := c.x.spendEvent(bill, status, outcome)
 	if c.request.Unmetered() {
-		spend.Detail = "not metered: this API does not report what a call costs"
+		spend.Unmetered, spend.Detail = true, "not metered: this API does not report what a call costs"
 	}
 	var fetchable string
 	if bill.Background {
@@ -77,7 +86,7 @@ func (x *exchange) chargeUnreserved(bill llm.Bill, status int, outcome string) {
 	if len(bill.Usage) == 0 {
 		return
 	}
-	if err := x.config.Ledger.ChargeStored(x.rules.Caps(), x.spendEvent(bill, status, outcome), bill.ResponseID); err != nil {
+	if err := x.config.Ledger.ChargeStored(x.rules.CapsOn(policy.Action{Subscription: x.event.Subscription}), x.spendEvent(bill, status, outcome), bill.ResponseID); err != nil {
 		x.config.Log.Error().Err(err).Msg("the spend of a background response could not be saved yet")
 	}
 }
@@ -96,13 +105,20 @@ func (x *exchange) spendEvent(bill llm.Bill, status int, outcome string) *audit.
 	if len(bill.Usage) > 0 && bill.Usage[0].Model != "" && bill.Usage[0].Model != spend.Model {
 		spend.Model = x.scrub(bill.Usage[0].Model)
 	}
-	if cost.UnknownModel {
-		spend.Detail, spend.Hint = "unknown model, charged at the high rate", "give its price with --prices FILE"
-		if x.pipeline.warnOnce("model", spend.Model) {
-			x.config.Log.Warn().Str("model", spend.Model).Msg(spend.Detail + "; " + spend.Hint)
-		}
+	if spend.CostSource, spend.Subscription = cost.Source.String(), x.event.Subscription; cost.Source == prices.Unknown {
+		x.explainUnknownModel(spend, x.scrub(cost.Model))
 	}
 	return spend
+}
+
+func (x *exchange) explainUnknownModel(spend *audit.Event, model string) {
+	spend.Detail = "unknown model, charged at the high rate: " + cmp.Or(model, "the call names none")
+	spend.Hint = fmt.Sprintf("add this to a file for --prices, with its real dollars per million tokens: "+
+		"models: [{model: %s, host: %q, input: 30, output: 150}]",
+		jsonwalk.Quote(cmp.Or(model, "*")), spend.Host)
+	if x.pipeline.warnOnce("model", model) {
+		x.config.Log.Warn().Str("model", model).Msg(spend.Detail + "; " + spend.Hint)
+	}
 }
 
 // countProviderTools counts searches as the provider reports them. Other tools
@@ -115,7 +131,9 @@ func (c *modelCall) countProviderTools(bill llm.Bill) {
 		uses := int64(1)
 		switch name {
 		case "web_search":
-			uses = bill.Usage[0].WebSearches
+			if uses = bill.Usage[0].WebSearches; c.request.AlwaysSearches() {
+				uses = max(uses, 1)
+			}
 		case "file_search":
 			uses = bill.Usage[0].FileSearches
 		}

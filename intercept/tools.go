@@ -34,6 +34,7 @@ func (x *exchange) Admit(call *steps.Call, decision policy.Decision) (steps.Admi
 func (x *exchange) toolEvent(call steps.Call) *audit.Event {
 	e := x.followUp(audit.ToolCallIntercepted)
 	e.Verdict, e.Tool, e.ToolKind, e.ApprovalID = audit.Forward, x.scrub(cmp.Or(call.RecordedAs, call.Name)), call.Kind.String(), call.ApprovalID
+	e.ToolAlias = x.scrub(call.Alias)
 	switch {
 	case call.Result != nil:
 		e.Arguments, e.Outcome = x.shown(call.Result), "result"

@@ -68,7 +68,9 @@ type Action struct {
 	// Model is the model of an LLM call. If the request names none, give any
 	// placeholder, so that an allow list of models still refuses it.
 	Model string
-	Tool  *ToolCall
+	// Free says that the model costs nothing, and Subscription that a subscription pays for the call.
+	Free, Subscription bool
+	Tool               *ToolCall
 	// HasCredential says that the scanner found a credential, and CannotRedact
 	// that it is in something which cannot be rewritten, such as a signed request.
 	HasCredential, CannotRedact bool
@@ -102,6 +104,8 @@ type ToolCall struct {
 	// Server is the MCP server or the namespace, for a caller that has it apart from Name.
 	// The proxy does not: it passes names of the form mcp__SERVER__TOOL.
 	Server string
+	// Alias is another name that rules may know the tool by: its toolset's, or its provider's own for it.
+	Alias string
 	// Args is JSON or free text. For HTTPRequest and Message it may be the body.
 	Args []byte
 	// ArgsUnknown says that Args is not all there, so that a condition on it cannot be judged and requires approval.

@@ -16,14 +16,18 @@ type budget struct {
 }
 
 func (d *document) readBudget(section yamlfile.Value) {
-	fields := section.Fields("daily_limit_usd", "monthly_limit_usd", "org_daily_limit_usd", "org_monthly_limit_usd", "timezone", "action_on_exceed", "window")
+	fields := section.Fields("daily_limit_usd", "monthly_limit_usd", "org_daily_limit_usd", "org_monthly_limit_usd", "timezone", "action_on_exceed", "window", "subscriptions")
 	action, _ := fields.Get("action_on_exceed").OneOf("deny", "suspend")
 	base := Cap{Zone: readZone(fields.Get("timezone")), Length: readWindow(fields.Get("window")), Suspend: action == "suspend", Document: d.name}
+	subscriptions, _ := fields.Get("subscriptions").OneOf("count", "ignore")
+	base.IgnoresSubscriptions = subscriptions == "ignore"
 	b := budget{own: readCaps(fields, "", base), perOrg: readCaps(fields, "org_", base), at: section}
 	if base.Length > 0 && !fields.Get("daily_limit_usd").IsPresent() && !fields.Get("org_daily_limit_usd").IsPresent() {
 		fields.Get("window").Warnf("has no effect without daily_limit_usd or org_daily_limit_usd, whose day it replaces")
 	}
 	switch {
+	case len(b.own)+len(b.perOrg) == 0 && base.IgnoresSubscriptions:
+		fields.Get("subscriptions").Warnf("has no effect without a limit beside it; set it in each budget that should leave subscriptions out")
 	case len(b.own)+len(b.perOrg) == 0:
 	case d.scope.level == toolScope:
 		section.Warnf("has no effect in a tool: scope, because spend belongs to agents; move it to a global, org, team or agent document")

@@ -82,11 +82,11 @@ func firstMatch(entries, names []string) (string, bool) {
 
 var (
 	bedrockVendor = regexp.MustCompile(`^([a-z-]+\.){1,2}`)
-	modelSnapshot = regexp.MustCompile(`([-@](\d{8}|\d{4}-\d\d-\d\d|latest))?(-v\d+:\d+)?$`)
+	modelSnapshot = regexp.MustCompile(`([-@](\d{8}|\d{4}-\d\d-\d\d|latest))?(-v\d+:\d+)?(:(online|nitro|floor|exacto|thinking|extended|free|latest))*$`)
 )
 
 // modelNames returns the names that a model answers to: as given, without its
-// vendor, and without its date. So model:gpt-4o covers openai/gpt-4o-2024-08-06 but not gpt-4o-mini.
+// vendor, and without its date or a router's ":variant". So model:gpt-4o covers openai/gpt-4o-2024-08-06 but not gpt-4o-mini.
 func modelNames(model string) []string {
 	model = strings.ToLower(model)
 	bare := model[strings.LastIndexByte(model, '/')+1:]

@@ -41,6 +41,8 @@ type Cap struct {
 	Limit    money.USD
 	Suspend  bool // once it is spent, all of the agent's traffic is refused until the reset
 	Document string
+	// IgnoresSubscriptions keeps out the calls that are made with the login of a subscription.
+	IgnoresSubscriptions bool
 }
 
 // Bounds returns the calendar day or month that holds now, or a window that opens now.

@@ -118,6 +118,22 @@ func (r Rules) Credentials() Credentials { return r.cascade.credentials }
 // Caps returns the limits of stage 7 in the order that they are checked. The caller must not change them.
 func (r Rules) Caps() []Cap { return r.cascade.caps }
 
+// CapsOn returns the Caps that can refuse an LLM call.
+func (r Rules) CapsOn(call Action) []Cap {
+	switch {
+	case call.Free:
+		return nil
+	case call.Subscription:
+		return slices.DeleteFunc(slices.Clone(r.cascade.caps), func(c Cap) bool { return c.IgnoresSubscriptions })
+	}
+	return r.cascade.caps
+}
+
+// ListsModels reports whether any document allows or denies a model by name.
+func (r Rules) ListsModels() bool {
+	return slices.ContainsFunc(r.cascade.docs, func(d *document) bool { return len(d.allow.models)+len(d.deny.models) > 0 })
+}
+
 // Documents describes the documents that apply, broadest first, as "name (scope)".
 func (r Rules) Documents() []string {
 	var names []string

@@ -185,7 +185,7 @@ func (e *evaluation) checkCapabilities() *Decision {
 		needs |= capability.NetworkOutbound
 	}
 	var models []string
-	if e.Model != "" && slices.ContainsFunc(e.docs, func(d *document) bool { return len(d.allow.models)+len(d.deny.models) > 0 }) {
+	if e.Model != "" && e.ListsModels() {
 		models = modelNames(e.Model)
 	}
 	for _, d := range e.docs {
@@ -295,7 +295,7 @@ func (e *evaluation) checkBudget() *Decision {
 	if !e.readsCounters || e.Model == "" {
 		return nil
 	}
-	for _, limit := range e.cascade.caps {
+	for _, limit := range e.CapsOn(e.Action) {
 		spent, err := e.Facts.Spent(limit)
 		if err != nil {
 			return unlessUnknown(limit.Refusal(time.Time{}), err)

@@ -44,7 +44,7 @@ func (e *evaluation) checkedAt(stage Stage) (checked []string) {
 		c := e.cascade.credentials
 		checked = append(checked, fmt.Sprintf("%s; %s (%s)", c.Action, c.scanned(), c.Document))
 	case StageBudget:
-		for _, limit := range e.cascade.caps {
+		for _, limit := range e.CapsOn(e.Action) {
 			if e.Model != "" {
 				checked = append(checked, fmt.Sprintf("%s (%s)", limit, limit.Document))
 			}

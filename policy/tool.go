@@ -100,6 +100,9 @@ func namesOf(call *ToolCall) toolIdentity {
 		isMCP = isMCP || prefixed || call.Kind == ProviderRun
 		id.names = append(id.names, "mcp__"+server+"__"+tool, server+"."+tool)
 	}
+	if call.Alias != "" {
+		id.names = append(id.names, strings.ToLower(call.Alias))
+	}
 	if isMCP {
 		id.mcpNames = append(slices.Clip(id.names), server)
 	}

@@ -7,7 +7,6 @@ import (
 
 	"aa-proxy/internal/base/listing"
 	"aa-proxy/internal/base/money"
-	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/ledger"
 	"aa-proxy/internal/state/registry"
 	"aa-proxy/internal/state/store"
@@ -15,7 +14,7 @@ import (
 )
 
 func budgetCommand() *cobra.Command {
-	return group("budget", "See spend against budgets", budgetStatusCommand())
+	return group("budget", "See spend against budgets, and correct it", budgetStatusCommand(), budgetAdjustCommand())
 }
 
 func budgetStatusCommand() *cobra.Command {
@@ -44,15 +43,11 @@ func budgetStatusCommand() *cobra.Command {
 type budgetLine = ledger.NamedLine
 
 func budgetStatus(cmd *cobra.Command, s *store.Store, path string, only ledger.Spender) (named []budgetLine, err error) {
-	ctx, trail, query := cmd.Context(), audit.NewTrail(s), ledger.StatusQuery{Only: only}
+	ctx, query := cmd.Context(), ledger.StatusQuery{Only: only}
 	if query.Only.AgentID, err = agentID(cmd, s, only.AgentID); err != nil {
 		return nil, err
 	}
-	known, err := registry.Open(ctx, s, trail)
-	if err != nil {
-		return nil, err
-	}
-	spend, err := ledger.Open(ctx, s, trail, ledger.Options{Registrars: known.RegistrarsOf})
+	spend, err := openLedger(cmd, s)
 	if err != nil {
 		return nil, err
 	}

@@ -54,6 +54,8 @@ func (f *proxyFlags) add(cmd *cobra.Command) {
 		"relay `GLOB[:PORT]` without decrypting it; repeatable")
 	flags.Var(listFlag(&opts.MCPServers, intercept.ParseMCPServer), "mcp-server",
 		"the host of an MCP server that agents know by a name, as in mcp__NAME__tool: `NAME=GLOB`; repeatable")
+	flags.Var(listFlag(&opts.Unmetered, intercept.ParseUnmeteredRoute), "allow-unmetered",
+		"let model calls that cannot be read pass tool rules, model lists and budgets at `GLOB[/PATH]`; repeatable")
 	flags.StringArrayVar(&f.upstreamCAs, "upstream-ca", nil, "PEM `file` of roots to trust upstream, besides the system's; repeatable")
 	flags.StringVar(&f.upstreamProxy, "upstream-proxy", "", "`URL` of an http, https or socks5 proxy to go through")
 

@@ -470,6 +470,7 @@ components:
         tool: {type: string}
         tool_kind: {type: string}
         tool_server: {type: string}
+        tool_alias: {type: string, description: "The tool's toolset, or its provider's own name for it."}
         arguments: {type: string}
         approval_id: {type: string}
         model: {type: string}
@@ -480,6 +481,10 @@ components:
         cache_read_tokens: {type: integer}
         cache_write_tokens: {type: integer}
         reasoning_tokens: {type: integer}
+        cost_source: {type: string, enum: [provider, local, same_name, unknown_model], description: Missing where the model has a listed price.}
+        subscription: {type: boolean, description: The call was made with the login of a subscription.}
+        unmetered: {type: boolean, description: The call's cost cannot be read.}
+        free: {type: boolean, description: The request is for a model that is priced at zero.}
         status: {type: integer}
         outcome: {type: string}
         claimed_org_id: {type: string}

@@ -54,7 +54,9 @@ type Daemon struct {
 // Start reads every file and opens the store, so that a bad one is known before any port opens.
 func Start(ctx context.Context, opts Options) (*Daemon, error) {
 	d := &Daemon{opts: opts, failed: make(chan error, 1)}
-	d.parts = intercept.Config{Log: opts.Log.Logger, Passthrough: opts.Passthrough, MCPServers: opts.MCPServers, StallTimeout: opts.StallTimeout}
+	d.parts = intercept.Config{
+		Log: opts.Log.Logger, Passthrough: opts.Passthrough, MCPServers: opts.MCPServers, Unmetered: opts.Unmetered, StallTimeout: opts.StallTimeout,
+	}
 	if err := d.readFiles(); err != nil {
 		return nil, err
 	}

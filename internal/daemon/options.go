@@ -39,6 +39,7 @@ type Options struct {
 	Egress      egress.Config
 	Passthrough []intercept.Passthrough
 	MCPServers  []intercept.MCPServer
+	Unmetered   []intercept.UnmeteredRoute
 	Secrets     secrets.Options
 	Bindings    []inject.Binding
 	Limits      inspect.Limits

@@ -26,7 +26,7 @@ func BenchmarkRequest(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {
 				r, _ := llm.Recognize(http.MethodPost, path).Parse(body)
-				r.WorstCase()
+				r.WorstCase(builtInPrices)
 			}
 		})
 	}

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"aa-proxy/internal/base/money"
 	"aa-proxy/internal/llm/prices"
 	"aa-proxy/internal/wire/jsonwalk"
 )
@@ -34,11 +35,50 @@ type meter struct {
 	final      bool
 	failed     bool
 	background bool
+	stated     *money.USD
+	place      place
 
 	// For estimates: the output that went by, and whether some was hidden.
 	outputBytes, outputEvents int64
 	hiddenOutput              bool
 	webSearches, fileSearches int64
+}
+
+// place is what a reply gives away about where its model ran.
+type place int
+
+const (
+	atOllama place = iota + 1
+	inTheCloud
+)
+
+// readStatedCost takes a cost from usage, as OpenRouter, Vercel, Perplexity and xAI give it.
+func (m *meter) readStatedCost(usage value) {
+	const ticksPerUnit = 1e10 / money.Dollar
+	cost := dollars(firstOf(usage.Get("cost", "total_cost"), usage.Get("cost")))
+	switch ticks := usage.Get("cost_in_usd_ticks"); {
+	case ticks.IsNumber():
+		m.stated = new((money.USD(ticks.Count()) + ticksPerUnit - 1) / ticksPerUnit)
+	case cost == nil:
+	case usage.Get("is_byok").True(): // the cost is then only the router's fee, and the provider bills the rest
+		if m.stated = dollars(firstOf(usage.Get("cost_details", "upstream_inference_cost"), usage.Get("market_cost"))); m.stated != nil {
+			*m.stated = m.stated.Add(*cost)
+		}
+	default:
+		m.stated = cost
+	}
+}
+
+// dollars returns nil for what is no amount.
+func dollars(v value) *money.USD {
+	if !v.IsNumber() && !v.IsString() {
+		return nil
+	}
+	amount, err := money.Parse(strings.Trim(string(v.Raw()), `"`))
+	if err != nil || amount < 0 {
+		return nil
+	}
+	return &amount
 }
 
 // identify notes the names that a response gives itself, bounded since they are stored.
@@ -88,12 +128,19 @@ func (m *meter) bill(r *Request) Bill {
 	}
 	u.Tier, u.Regional = tierName(cmp.Or(m.tier, r.tier)), m.regional || r.regional
 	u.WebSearches, u.FileSearches = max(u.WebSearches, m.webSearches), m.fileSearches
+	u.Local = m.place != inTheCloud && (r.IsLocal() || m.place == atOllama && r.endpoint.head.isThisMachine() && !isCloudModel(r.Model))
+	if m.final {
+		u.Stated = m.stated
+	}
+	if r.Thread.Kept {
+		r.memory.noteSize(either(r.Thread.Shared, r.Thread.Continues, m.id), u.AllInput()+u.AllOutput())
+	}
 	b.Usage = append(b.Usage, u)
 	for _, helper := range m.helpers {
 		if helper.Model == "" {
 			helper.Model, helper.Alias, helper.Tier = u.Model, u.Alias, u.Tier
 		}
-		helper.Regional = u.Regional
+		helper.Regional, helper.Local = u.Regional, u.Local
 		b.Usage = append(b.Usage, helper)
 	}
 	return b
@@ -106,7 +153,7 @@ func (m *meter) estimate(r *Request) prices.Usage {
 		u.Input = guess.Input
 	}
 	output := max(m.outputBytes/bytesPerToken, m.outputEvents)
-	if m.outputEvents == 0 || m.hiddenOutput {
+	if m.outputEvents == 0 || m.hiddenOutput || r.hidesReasoning(cmp.Or(m.model, r.Model)) {
 		output += guess.Output
 	}
 	if r.maxOutput > 0 {
@@ -176,7 +223,7 @@ func (t *tail) add(p []byte) {
 // summary returns an object with just the members that the meter reads.
 func (t tail) summary() value {
 	var members []string
-	for _, key := range []string{`"usage"`, `"usageMetadata"`, `"modelVersion"`} {
+	for _, key := range []string{`"usage"`, `"usageMetadata"`, `"modelVersion"`, `"prompt_eval_count"`, `"providerMetadata"`} {
 		if at := bytes.LastIndex(t, []byte(key)); at >= 0 {
 			if v, err := jsonwalk.ParsePrefix(bytes.TrimLeft(t[at+len(key):], ": \r\n")); err == nil {
 				members = append(members, key+":"+string(v.Raw()))

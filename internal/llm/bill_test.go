@@ -21,9 +21,10 @@ type usage = prices.Usage
 func TestUsageInEveryForm(t *testing.T) {
 	eachForm(t, func(t *testing.T, api llmtest.API, stream bool) {
 		body := wire(llmtest.Reply{Model: "some-model", Text: `say "usage": now`, Input: 100, CacheRead: 20, Output: 7}, api, stream)
+		pricesCache := api != llmtest.Ollama && api != llmtest.Cohere
 		for _, size := range []int{0, 1} {
 			out := relay(request(t, api, stream), body, size, llm.Tools{})
-			if u := out.bill.Usage[0]; out.bill.Estimated || u.Model != "some-model" || u.Input != 100 || u.CacheRead != 20 || u.Output != 7 || !bytes.Equal(out.body, body) {
+			if u := out.bill.Usage[0]; out.bill.Estimated || u.Model != "some-model" || u.AllInput() != 120 || pricesCache && u.CacheRead != 20 || u.Output != 7 || !bytes.Equal(out.body, body) {
 				t.Errorf("bill %+v", out.bill)
 			}
 		}

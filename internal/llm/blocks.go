@@ -29,7 +29,7 @@ type block struct {
 	run *blockRun
 }
 
-func (b *blocks) start(index value, id, name string, input value) rewrite {
+func (b *blocks) start(index value, c *call, input value) rewrite {
 	at := index.Count()
 	if _, used := b.byIndex[at]; used || b.err != nil {
 		b.err = errors.New("two tool calls have one index, or there are too many")
@@ -41,7 +41,7 @@ func (b *blocks) start(index value, id, name string, input value) rewrite {
 	if b.byIndex == nil {
 		b.byIndex = map[int64]block{}
 	}
-	k := block{b.begin(id, name), b.run}
+	k := block{c, b.run}
 	b.extend(k.call, jsonText(input))
 	b.byIndex[at], k.run.calls, b.gathering = k, append(k.run.calls, k.call), true
 	return func() (before []message, drop bool) {

@@ -18,6 +18,8 @@ type ToolCall struct {
 	// ID is the provider's, and may be empty. The calls in one script share it.
 	ID   string
 	Name string
+	// Toolset is the set that the tool is a member of, if any, such as "computer".
+	Toolset string
 	// Arguments is a JSON object. Free text is under the key "input".
 	Arguments []byte
 	// Computed is set for a call in a script whose arguments are not all written
@@ -59,11 +61,15 @@ const (
 // paragraph sets a refusal apart from the text that clients join it to.
 const paragraph = "\n\n"
 
+const refusalStart = "[aa-proxy] The call to the tool"
+
+func isRefusal(text value) bool { return bytes.Contains(text.Raw(), []byte(refusalStart)) }
+
 var errCutShort = errors.New("the response ended inside the call")
 
 // call is a tool call as it is assembled and judged.
 type call struct {
-	id, name string
+	id, name, toolset string
 	// lastName is the last piece of a name that came in several, which is all
 	// that some clients keep.
 	lastName string
@@ -185,11 +191,11 @@ func (c *call) judge(tools Tools) {
 }
 
 func (c *call) refuse(action ToolCall, reason error) {
-	c.refusal, c.amended = fmt.Sprintf("[aa-proxy] The call to the tool %q was refused and did not run: %v", action.Name, reason), ""
+	c.refusal, c.amended = fmt.Sprintf("%s %q was refused and did not run: %v", refusalStart, action.Name, reason), ""
 }
 
 func (c *call) actions() []ToolCall {
-	whole := ToolCall{ID: c.id[:min(len(c.id), maxToolName)], Name: c.name, Unreadable: c.broken}
+	whole := ToolCall{ID: c.id[:min(len(c.id), maxToolName)], Name: c.name, Toolset: c.toolset[:min(len(c.toolset), maxToolName)], Unreadable: c.broken}
 	if c.name == "" || len(c.name) > maxToolName {
 		whole.Name, whole.Unreadable = c.name[:min(len(c.name), 64)], errors.New("the tool's name is missing or too long")
 	}

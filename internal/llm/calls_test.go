@@ -28,7 +28,7 @@ func TestOnlyCallsAreHeld(t *testing.T) {
 					t.Errorf("%s: event %d was held", api, i)
 				}
 			}
-			if client.Len() != sent || held != (tools.Judge != nil && api != llmtest.Gemini) {
+			if client.Len() != sent || held != (tools.Judge != nil && api != llmtest.Gemini && api != llmtest.Ollama) {
 				t.Errorf("%s: %d of %d bytes came, held: %v", api, client.Len(), sent, held)
 			}
 		}

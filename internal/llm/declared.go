@@ -31,6 +31,9 @@ func (d *declarations) keep(body value) {
 	add(geminiRequest(body).Get("tools"))
 	add(body.Get("functions"))
 	add(body.Get("toolConfig", "tools"))
+	for _, change := range toolChanges(body) {
+		add(change.Get("tool", "definition"))
+	}
 	for item := range body.Get("input").Items() { // the Responses API can add tools in mid-conversation
 		add(item.Get("tools"))
 	}

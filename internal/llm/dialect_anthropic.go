@@ -1,10 +1,9 @@
 package llm
 
 import (
-	"fmt"
+	"iter"
+	"slices"
 	"strings"
-
-	"aa-proxy/internal/llm/prices"
 )
 
 // anthropic is the Messages API, also as Vertex and Bedrock serve it.
@@ -18,17 +17,24 @@ func (anthropic) readRequest(r *Request, body value) bool {
 	r.regional = isRegion(body.Get("inference_geo"))
 	if thread := body.Get("thread"); thread.IsObject() {
 		r.Thread = Thread{Continues: thread.Get("previous_message_id").Str(), Kept: true}
+		r.hiddenInput = r.Thread.Continues != ""
 	}
 	for fallback := range body.Get("fallbacks").Items() {
 		r.alsoUses(fallback.Get("model"))
 		r.maxOutput = max(r.maxOutput, fallback.Get("max_tokens").Count())
 	}
-	for tool := range body.Get("tools").Items() {
-		if anthropicProviderTool(tool) != "" {
+	for tool := range anthropicTools(body) {
+		if anthropicProviderTool(tool).Name != "" {
 			r.hiddenInput = true
 			r.alsoUses(tool.Get("model"))
 		}
 	}
+	if r.hiddenInput = r.hiddenInput || hasItems(body.Get("mcp_servers")); r.hiddenInput {
+		for block := range anthropicBlocks(body) {
+			r.waiting.follow(block)
+		}
+	}
+	r.readRouterOptions(body)
 	return r.Model != "" && body.Get("messages").Exists()
 }
 
@@ -42,7 +48,7 @@ func (anthropic) readHistory(h *history, body value) {
 		h.speaker(m.Get("role").Is("assistant"))
 		for block := range m.Get("content").OneOrMany() {
 			if kind := block.Get("type"); kind.Is("tool_use") {
-				h.call(block.Get("id").Str(), pastCall{name: block.Get("name").Str(), input: block.Get("input")})
+				h.call(block.Get("id").Str(), pastCall{name: block.Get("name").Str(), toolset: block.Get("toolset_name").Str(), input: block.Get("input")})
 			} else if kind.Is("tool_result") {
 				h.result(block.Get("tool_use_id").Str(), block.Get("content"), "%s")
 			} else {
@@ -52,10 +58,52 @@ func (anthropic) readHistory(h *history, body value) {
 	}
 }
 
-// anthropicProviderTool names a declared tool, unless the client runs it.
-// An unknown type counts as the provider's, so that policy is asked.
-func anthropicProviderTool(tool value) string {
+func anthropicBlocks(body value) iter.Seq[value] {
+	return func(yield func(value) bool) {
+		for m := range body.Get("messages").Items() {
+			for block := range m.Get("content").Items() {
+				if !yield(block) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// toolChanges returns the blocks that add or withdraw a tool in mid-conversation. Compaction keeps them in a list of its own.
+func toolChanges(body value) (changes []value) {
+	for block := range anthropicBlocks(body) {
+		if kind := block.Get("type"); kind.Is("tool_addition") || kind.Is("tool_removal") {
+			changes = append(changes, block)
+		} else if kind.Is("compaction") {
+			changes = slices.AppendSeq(changes, block.Get("tool_changes").Items())
+		}
+	}
+	return changes
+}
+
+// anthropicTools yields every tool that a request defines.
+func anthropicTools(body value) iter.Seq[value] {
+	tools := slices.Collect(body.Get("tools").Items())
+	for _, change := range toolChanges(body) {
+		if defined := change.Get("tool", "definition"); defined.Exists() {
+			tools = append(tools, defined)
+		}
+	}
+	return slices.Values(tools)
+}
+
+func anthropicProviderTool(tool value) ProviderTool {
 	kind := tool.Get("type").Str()
+	if strings.Contains(kind, ":") {
+		return providerTool(kind)
+	}
+	return ProviderTool{Name: anthropicToolName(kind)}
+}
+
+// anthropicToolName names a type of tool, unless the client runs it.
+// An unknown type counts as the provider's, so that policy is asked.
+func anthropicToolName(kind string) string {
 	for _, clientRun := range []string{"custom", "bash", "text_editor", "computer", "browser", "memory"} {
 		if kind == "" || strings.HasPrefix(kind, clientRun) {
 			return ""
@@ -70,25 +118,39 @@ func anthropicProviderTool(tool value) string {
 	return plainToolName(kind)
 }
 
-func (anthropic) removeProviderTools(body value, denied func(string) bool) {
-	if servers := body.Get("mcp_servers"); servers.Exists() && string(servers.Raw()) != "[]" && denied("mcp") {
+func (anthropic) removeProviderTools(body value, denied func(ProviderTool) bool) {
+	gone, goneNames := map[string]bool{}, map[string]bool{}
+	if servers := body.Get("mcp_servers"); hasItems(servers) && denied(ProviderTool{Name: "mcp"}) {
 		servers.Remove()
+		gone["mcp"] = true
 	}
-	tools, gone := body.Get("tools"), map[string]bool{}
-	if removeWhere(tools, func(tool value) bool {
-		name := anthropicProviderTool(tool)
-		if name == "" || !denied(name) {
+	unwanted := func(declared value) bool {
+		tool := anthropicProviderTool(declared)
+		if tool.Name == "" || !denied(tool) {
 			return false
 		}
-		gone[name] = true
-		if chosen := body.Get("tool_choice", "name"); chosen.Is(tool.Get("name").Str()) {
-			removeKeys(body, "tool_choice")
-		}
+		gone[tool.Name], goneNames[declared.Get("name").Str()] = true, true
 		return true
-	}) {
+	}
+	if removeWhere(body.Get("tools"), unwanted) {
 		removeKeys(body, "tools", "tool_choice")
 	}
-	for tool := range tools.Items() {
+	removeToolChanges(body, func(tool value) bool {
+		if defined := tool.Get("definition"); defined.Exists() {
+			return unwanted(defined)
+		}
+		if strings.HasPrefix(tool.Get("type").Str(), "mcp") {
+			return gone["mcp"]
+		}
+		return goneNames[tool.Get("name").Str()] // a reference to what is gone would be an error
+	})
+	if len(gone) == 0 {
+		return
+	}
+	if chosen := body.Get("tool_choice", "name"); chosen.Exists() && goneNames[chosen.Str()] {
+		removeKeys(body, "tool_choice")
+	}
+	for tool := range anthropicTools(body) {
 		if gone["tool_search"] {
 			removeKeys(tool, "defer_loading")
 		}
@@ -98,128 +160,21 @@ func (anthropic) removeProviderTools(body value, denied func(string) bool) {
 	}
 }
 
-func (anthropic) keepAlive(int) message { return message{"ping", `{"type":"ping"}`} }
-
-func (anthropic) newReader(t *turn) reader {
-	return &anthropicReader{blocks{turn: t, asText: func(index int64, quoted string) []message {
-		event := func(name, rest string) message {
-			return message{name, fmt.Sprintf(`{"type":%q,"index":%d%s}`, name, index, rest)}
-		}
-		return []message{
-			event("content_block_start", `,"content_block":{"type":"text","text":""}`),
-			event("content_block_delta", `,"delta":{"type":"text_delta","text":`+quoted+"}"),
-			event("content_block_stop", ""),
-		}
-	}}}
-}
-
-type anthropicReader struct{ blocks }
-
-func (r *anthropicReader) whole(body value) rewrite {
-	fix := r.readMessage(body)
-	r.report(r.usage)
-	return fix
-}
-
-func (r *anthropicReader) readMessage(m value) rewrite {
-	r.identify(m.Get("id"), m.Get("model"), value{})
-	r.readUsage(m.Get("usage"))
-	return r.wholeBlocks(m.Get("content"), m.Get("stop_reason"), `{"type":"text","text":`, func(block value) (*call, value) {
-		if !block.Get("type").Is("tool_use") {
-			return nil, value{}
-		}
-		return r.add(block.Get("id").Str(), block.Get("name").Str(), jsonText(block.Get("input"))), block.Get("input")
-	})
-}
-
-func (r *anthropicReader) event(name string, data value) rewrite {
-	if kind := data.Get("type"); kind.Exists() {
-		name = kind.Str() // Clients go by the data, and Bedrock gives no name.
+func removeToolChanges(body value, unwanted func(tool value) bool) {
+	isUnwanted := func(block value) bool {
+		kind := block.Get("type")
+		return (kind.Is("tool_addition") || kind.Is("tool_removal")) && unwanted(block.Get("tool"))
 	}
-	index, delta := data.Get("index"), data.Get("delta")
-	switch name {
-	case "message_start":
-		return r.readMessage(data.Get("message"))
-	case "content_block_start":
-		block := data.Get("content_block")
-		if block.Get("type").Is("tool_use") {
-			input := block.Get("input")
-			if strings.Trim(jsonText(input), "{} \r\n\t") == "" {
-				input = value{} // The deltas replace it.
+	for m := range body.Get("messages").Items() {
+		if removeWhere(m.Get("content"), func(block value) bool {
+			if block.Get("type").Is("compaction") {
+				removeWhere(block.Get("tool_changes"), isUnwanted)
 			}
-			return r.start(index, block.Get("id").Str(), block.Get("name").Str(), input)
-		}
-		r.endRun()
-	case "content_block_delta":
-		r.text = firstOf(delta.Get("text"), delta.Get("thinking"))
-		r.sawText(r.text)
-		return r.proceed(index, delta.Get("partial_json"), false)
-	case "content_block_stop":
-		return r.proceed(index, value{}, true)
-	case "message_delta":
-		if usage := data.Get("usage"); usage.Exists() {
-			r.readUsage(usage)
-			r.report(r.usage)
-		}
-		return r.endMessage(delta.Get("stop_reason"))
-	case "message_stop":
-		return r.endMessage(value{})
-	}
-	return nil
-}
-
-// readUsage overwrites what is given: a stream's counts are cumulative, and
-// some come only at its start.
-func (r *anthropicReader) readUsage(usage value) {
-	updateAnthropicUsage(&r.usage, usage)
-	// "priority" is capacity bought in advance, at no surcharge.
-	if speed, tier := usage.Get("speed"), usage.Get("service_tier"); speed.Exists() || tier.Is("batch") {
-		r.tier = either(tier.Is("batch"), "batch", speed.Str())
-	}
-	r.regional = r.regional || isRegion(usage.Get("inference_geo"))
-	if iterations := usage.Get("iterations"); iterations.Exists() {
-		r.readIterations(iterations)
-	}
-}
-
-// readIterations finds the work that the totals leave out: compaction,
-// advisors, and models that declined before a fallback answered.
-func (r *anthropicReader) readIterations(iterations value) {
-	fallback := ""
-	for step := range iterations.Items() {
-		if step.Get("type").Is("fallback_message") {
-			r.identify(value{}, step.Get("model"), value{})
-			fallback = r.model
-		}
-	}
-	r.helpers = nil
-	for step := range iterations.Items() {
-		kind, u := step.Get("type"), prices.Usage{Model: step.Get("model").Str()}
-		declined := fallback != "" && u.Model != "" && u.Model != fallback
-		if declined || !kind.Is("message") && !kind.Is("fallback_message") {
-			updateAnthropicUsage(&u, step)
-			r.helpers = append(r.helpers, u)
+			return isUnwanted(block)
+		}) {
+			m.Remove()
 		}
 	}
 }
 
-func updateAnthropicUsage(u *prices.Usage, usage value) {
-	written := u.CacheWrite + u.CacheWriteLong
-	for _, f := range [...]struct {
-		to   *int64
-		from value
-	}{
-		{&u.Input, usage.Get("input_tokens")},
-		{&u.CacheRead, usage.Get("cache_read_input_tokens")},
-		{&written, usage.Get("cache_creation_input_tokens")},
-		{&u.CacheWriteLong, usage.Get("cache_creation", "ephemeral_1h_input_tokens")},
-		{&u.Output, usage.Get("output_tokens")},
-		{&u.Reasoning, usage.Get("output_tokens_details", "thinking_tokens")},
-		{&u.WebSearches, usage.Get("server_tool_use", "web_search_requests")},
-	} {
-		if f.from.Exists() {
-			*f.to = f.from.Count()
-		}
-	}
-	u.CacheWrite = max(written-u.CacheWriteLong, usage.Get("cache_creation", "ephemeral_5m_input_tokens").Count())
-}
+func (anthropic) keepAlive(int) message { return message{"ping", `{"type":"ping"}`} }

@@ -21,6 +21,8 @@ type chatReader struct {
 type chatChoice struct {
 	calls   []*call
 	indexes []int64 // of calls; -1 for a legacy function_call
+	// signatures are those of a refused call, by key. Gemini needs them on the first call that stays.
+	signatures map[string]string
 }
 
 func (r *chatReader) whole(body value) rewrite {
@@ -31,16 +33,26 @@ func (r *chatReader) whole(body value) rewrite {
 func (r *chatReader) event(_ string, data value) rewrite {
 	r.identify(data.Get("id"), data.Get("model"), data.Get("service_tier"))
 	var steps []func()
-	var text value
+	var text, choiceUsage value
 	count := 0
 	for choice := range data.Get("choices").Items() {
 		count++
 		said := firstOf(choice.Get("delta"), choice.Get("message"))
 		text = firstText(said.Get("content"), said.Get("reasoning_content"), said.Get("reasoning"), choice.Get("text"))
 		r.sawText(text)
+		for chunk := range said.Get("content").Items() { // Mistral's
+			r.sawText(firstOf(chunk.Get("text"), chunk.Get("thinking")))
+		}
+		choiceUsage = firstOf(choice.Get("usage"), choiceUsage) // Moonshot's
 		steps = append(steps, r.readChoice(choice)...)
 	}
-	usage := firstOf(data.Get("usage"), data.Get("x_groq", "usage"))
+	if count == 0 && hasItems(firstOf(data.Get("tool_calls"), data.Get("message", "tool_calls"))) {
+		r.err = errors.New("it has tool calls outside its choices")
+	}
+	if data.Get("system_fingerprint").Is("fp_ollama") {
+		r.place = atOllama
+	}
+	usage := firstOf(data.Get("usage"), data.Get("x_groq", "usage"), choiceUsage)
 	if !usage.Exists() {
 		if count == 1 && !r.finished {
 			r.text = text
@@ -48,6 +60,7 @@ func (r *chatReader) event(_ string, data value) rewrite {
 		return edits(steps...)
 	}
 	r.report(openAIUsage(usage, "prompt_tokens", "completion_tokens"))
+	r.readStatedCost(usage)
 	if count == 0 && r.request.askedUsage && data.Get("choices").IsArray() {
 		return func() ([]message, bool) { return nil, true }
 	}
@@ -119,7 +132,8 @@ func (r *chatReader) readCalls(state *chatChoice, message value, streamed bool) 
 		pieces = append(pieces, r.readPiece(state, at, at.Get("index").Count(), streamed))
 	}
 	listed := len(pieces)
-	if at := message.Get("function_call"); at.Exists() {
+	// Snowflake gives every message an empty one.
+	if at := message.Get("function_call"); at.Get("name").Str()+jsonText(at.Get("arguments")) != "" || at.Exists() && state.latest(-1) != nil {
 		pieces = append(pieces, r.readPiece(state, at, -1, streamed))
 	}
 	if pieces == nil {
@@ -180,9 +194,9 @@ func (s *chatChoice) latest(index int64) *call {
 // rewrite turns refused calls into content, and closes the gaps that they leave
 // in the indexes, which clients would fill with empty calls.
 func (s *chatChoice) rewrite(message value, pieces []chatPiece, streamed bool) {
-	content := message.Get("content").Str()
 	added := ""
 	for _, p := range pieces {
+		s.moveSignature(p)
 		if p.call.amendPiece(p.input); p.call.refusal != "" {
 			p.at.Remove()
 			if p.first {
@@ -192,11 +206,45 @@ func (s *chatChoice) rewrite(message value, pieces []chatPiece, streamed bool) {
 			p.at.Get("index").Replace(strconv.FormatInt(p.index-gaps, 10))
 		}
 	}
-	if added != "" {
-		if content == "" && !streamed {
-			added = added[len(paragraph):]
+	s.repointReasoning(message.Get("reasoning_details"))
+	switch content := message.Get("content"); {
+	case added == "":
+	case content.IsArray():
+		content.Append(`{"type":"text","text":` + jsonwalk.Quote(added) + "}")
+	case content.Str() == "" && !streamed:
+		message.Set("content", jsonwalk.Quote(added[len(paragraph):]))
+	default:
+		message.Set("content", jsonwalk.Quote(content.Str()+added))
+	}
+}
+
+func (s *chatChoice) moveSignature(p chatPiece) {
+	for _, key := range []string{"extra_content", "provider_specific_fields"} { // Google's place for it, and LiteLLM's
+		held := p.at.Get(key)
+		isSigned := firstOf(held.Get("google", "thought_signature"), held.Get("thought_signature")).Exists()
+		switch {
+		case p.call.refusal != "" && isSigned && s.signatures[key] == "":
+			if s.signatures == nil {
+				s.signatures = map[string]string{}
+			}
+			s.signatures[key] = string(held.Raw())
+		case p.call.refusal == "":
+			if s.signatures[key] != "" && !isSigned {
+				p.at.Set(key, s.signatures[key])
+			}
+			delete(s.signatures, key)
 		}
-		message.Set("content", jsonwalk.Quote(content+added))
+	}
+}
+
+// repointReasoning is moveSignature for OpenRouter, which keeps the signature apart, under the id of its call.
+func (s *chatChoice) repointReasoning(details value) {
+	stays := slices.IndexFunc(s.calls, func(c *call) bool { return c.refusal == "" })
+	for detail := range details.Items() {
+		id := detail.Get("id")
+		if stays > 0 && slices.ContainsFunc(s.calls[:stays], func(c *call) bool { return id.Is(c.id) }) {
+			id.Replace(jsonwalk.Quote(s.calls[stays].id))
+		}
 	}
 }
 

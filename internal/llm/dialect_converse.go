@@ -36,11 +36,11 @@ func (converse) readHistory(h *history, body value) {
 	}
 }
 
-func (converse) removeProviderTools(body value, denied func(string) bool) {
+func (converse) removeProviderTools(body value, denied func(ProviderTool) bool) {
 	config := body.Get("toolConfig")
 	if removeWhere(config.Get("tools"), func(tool value) bool {
 		name := tool.Get("systemTool", "name")
-		return name.Exists() && denied(name.Str())
+		return name.Exists() && denied(ProviderTool{Name: name.Str()})
 	}) {
 		config.Remove()
 	}
@@ -81,7 +81,7 @@ func (r *converseReader) event(name string, data value) rewrite {
 	switch name {
 	case "contentBlockStart":
 		if use := data.Get("start", "toolUse"); isClientToolUse(use) {
-			return r.start(index, use.Get("toolUseId").Str(), use.Get("name").Str(), value{})
+			return r.start(index, r.begin(use.Get("toolUseId").Str(), use.Get("name").Str()), value{})
 		}
 		r.endRun()
 	case "contentBlockDelta":

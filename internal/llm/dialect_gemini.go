@@ -30,7 +30,7 @@ func (gemini) readRequest(r *Request, body value) bool {
 	r.hiddenInput = body.Either("cachedContent", "cached_content").Exists()
 	for tool := range body.Get("tools").OneOrMany() {
 		for key := range tool.Members() {
-			r.hiddenInput = r.hiddenInput || geminiProviderTool(key) != ""
+			r.hiddenInput = r.hiddenInput || geminiToolName(key.Str()) != ""
 		}
 	}
 	return body.IsObject() // No other service has these verbs.
@@ -55,10 +55,10 @@ func (gemini) readHistory(h *history, body value) {
 	}
 }
 
-// geminiProviderTool names a key of a declared tool, unless the client runs it.
-func geminiProviderTool(key value) string {
+// geminiToolName names a key of a declared tool, unless the client runs it.
+func geminiToolName(key string) string {
 	var name strings.Builder
-	for _, c := range key.Str() {
+	for _, c := range key {
 		if unicode.IsUpper(c) {
 			name.WriteByte('_')
 		}
@@ -77,12 +77,12 @@ func geminiProviderTool(key value) string {
 	return name.String()
 }
 
-func (gemini) removeProviderTools(body value, denied func(string) bool) {
+func (gemini) removeProviderTools(body value, denied func(ProviderTool) bool) {
 	body = geminiRequest(body)
 	if removeWhere(body.Get("tools"), func(tool value) bool {
 		kept, removed := 0, 0
 		for key, declared := range tool.Members() {
-			if name := geminiProviderTool(key); name != "" && declared.Exists() && denied(name) {
+			if name := geminiToolName(key.Str()); name != "" && declared.Exists() && denied(ProviderTool{Name: name}) {
 				declared.Remove()
 				removed++
 			} else {

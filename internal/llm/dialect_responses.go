@@ -22,6 +22,7 @@ func (responses) readRequest(r *Request, body value) bool {
 	for tool := range body.Get("tools").Items() {
 		r.hiddenInput = r.hiddenInput || responsesProviderTool(tool) != ""
 	}
+	r.readRouterOptions(body)
 	return r.Model != "" && given || storedPrompt
 }
 
@@ -68,11 +69,11 @@ func isHosted(shell value) bool {
 	return strings.HasPrefix(shell.Get("environment", "type").Str(), "container")
 }
 
-func (responses) removeProviderTools(body value, denied func(string) bool) {
+func (responses) removeProviderTools(body value, denied func(ProviderTool) bool) {
 	gone := map[string]bool{}
 	unwanted := func(tool value) bool {
 		name := responsesProviderTool(tool)
-		if name == "" || !denied(name) {
+		if name == "" || !denied(providerTool(name)) {
 			return false
 		}
 		gone[name] = true

@@ -51,7 +51,7 @@ func (c *outputCall) textEvents(done value) []message {
 type expectedOutput struct{ callID, item string }
 
 func (r *responsesReader) queueToolResult(c *outputCall) {
-	if len(c.id) > maxToolName || slices.ContainsFunc(r.expected, func(o expectedOutput) bool { return o.callID == c.id }) {
+	if len(c.id) > maxToolName {
 		return
 	}
 	id, text := jsonwalk.Quote(c.id), jsonwalk.Quote(c.refusal)
@@ -72,15 +72,16 @@ func (r *responsesReader) queueToolResult(c *outputCall) {
 	default:
 		return
 	}
-	r.expected = append(slices.Clip(r.expected), expectedOutput{c.id, item + "}"})
+	if !slices.ContainsFunc(r.expected, func(o expectedOutput) bool { return o.callID == c.id }) {
+		r.expected = append(slices.Clip(r.expected), expectedOutput{c.id, item + "}"})
+	}
 	r.request.memory.put(expectedByResponse, r.id, note{expected: r.expected})
 	if r.request.conversation != "" {
 		r.request.memory.put(expectedByConversation, r.request.conversation, note{expected: r.expected})
 	}
 }
 
-// resumeResponses makes a request that follows a refusal acceptable to the provider.
-func resumeResponses(r *Request) {
+func (responses) resume(r *Request) {
 	input := r.body.Get("input")
 	if !r.body.Get("store").False() {
 		detachRefusals(input)

@@ -13,6 +13,8 @@ type responsesReader struct {
 	*turn
 	items    []*outputCall
 	expected []expectedOutput
+	// snapshots counts the response objects so far.
+	snapshots int
 }
 
 // outputCall is an output item that the client is to act on.
@@ -20,6 +22,8 @@ type outputCall struct {
 	*call
 	kind, itemID string
 	index        int64 // -1 if the server gives none
+	// inSnapshot is the last one that the call was in.
+	inSnapshot int
 }
 
 func (r *responsesReader) whole(body value) rewrite { return r.readSnapshot(body, true) }
@@ -106,6 +110,16 @@ func (r *responsesReader) find(index int64, itemID string) *outputCall {
 	return nil
 }
 
+// findCall is for Copilot, which gives an item a new id in every event. A snapshot may number its items otherwise.
+func (r *responsesReader) findCall(callID string, index int64, inSnapshot bool) *outputCall {
+	for _, c := range r.items {
+		if callID != "" && c.id == callID && (inSnapshot && c.inSnapshot < r.snapshots || !inSnapshot && c.index == index) {
+			return c
+		}
+	}
+	return nil
+}
+
 func (r *responsesReader) openItem(index int64, itemID string) *outputCall {
 	c := &outputCall{call: r.begin("", ""), itemID: itemID, index: index}
 	if c.open {
@@ -119,7 +133,7 @@ func (r *responsesReader) readItemEvent(data, item value, index int64, done bool
 	if done {
 		r.countSearch(item)
 	}
-	c := r.readItem(item, index, done)
+	c := r.readItem(item, index, done, false)
 	if c == nil {
 		return nil
 	}
@@ -138,18 +152,21 @@ func (r *responsesReader) readItemEvent(data, item value, index int64, done bool
 }
 
 // readItem returns the call that an item is, or nil.
-func (r *responsesReader) readItem(item value, index int64, done bool) *outputCall {
+func (r *responsesReader) readItem(item value, index int64, done, inSnapshot bool) *outputCall {
 	name, payload, form, ok := describeItem(item)
 	if !ok {
 		return nil
 	}
 	id, input := firstOf(item.Get("call_id"), item.Get("id")).Str(), jsonText(payload)
-	c := r.find(index, cmp.Or(item.Get("id").Str(), id))
+	c := cmp.Or(r.find(index, cmp.Or(item.Get("id").Str(), id)), r.findCall(id, index, inSnapshot))
 	if c != nil && !c.open && (c.id != id || c.name != name || string(c.input) != input) && c.refusal == "" {
 		c = nil // It is not what was allowed, so it is judged afresh.
 	}
 	if c == nil {
 		c = r.openItem(index, cmp.Or(item.Get("id").Str(), id))
+	}
+	if inSnapshot {
+		c.inSnapshot = r.snapshots
 	}
 	if !c.open {
 		return c
@@ -209,9 +226,10 @@ func (r *responsesReader) readSnapshot(response value, last bool) rewrite {
 	var steps []func()
 	streamed, index := r.meter, int64(0)
 	r.webSearches, r.fileSearches = 0, 0
+	r.snapshots++
 	for item := range response.Get("output").Items() {
 		r.countSearch(item)
-		if c := r.readItem(item, index, true); c != nil {
+		if c := r.readItem(item, index, true, true); c != nil {
 			steps = append(steps, func() {
 				if c.amendItem(item); c.refusal != "" {
 					r.queueToolResult(c)
@@ -234,6 +252,7 @@ func (r *responsesReader) readUsage(response value) {
 	// Here zero counts are real: a warm-up turn uses nothing.
 	if usage := response.Get("usage"); usage.Get("input_tokens").Exists() {
 		r.usage, r.final = openAIUsage(usage, "input_tokens", "output_tokens"), true
+		r.readStatedCost(usage)
 	}
 	if searches := response.Get("tool_usage", "web_search", "num_requests"); searches.Exists() {
 		r.webSearches = searches.Count()

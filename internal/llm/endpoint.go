@@ -22,6 +22,8 @@ type Endpoint struct {
 	needs string
 	// mayCallTools is set where an unmetered call can have the model ask for tools.
 	mayCallTools bool
+	// head is the zero value if only the method and the path are known.
+	head Head
 }
 
 type purpose int
@@ -35,6 +37,7 @@ const (
 	retrieve // fetches an earlier response
 	socket   // opens the Responses WebSocket
 	unmetered
+	unknown // only looks like a model call: see Suspect
 )
 
 // Recognize returns the endpoint for a method and a decoded URL path on any
@@ -59,6 +62,12 @@ func Recognize(method, urlPath string) *Endpoint {
 			return &e
 		}
 	}
+	if strings.Contains(p, "/images/") && imageEdit.MatchString(p) {
+		return &Endpoint{purpose: unmetered, model: segmentAfter(spelled, "/deployments/")}
+	}
+	if strings.HasSuffix(p, "-model") && vercelMedia.MatchString(p) {
+		return &Endpoint{vendor: vercelGateway, purpose: unmetered}
+	}
 	if hostedRun.MatchString(p[strings.LastIndexByte(p, '/'):]) && hostedAgents.MatchString(p) {
 		return &Endpoint{purpose: unmetered, mayCallTools: true}
 	}
@@ -79,14 +88,18 @@ var routes = []struct {
 	{"/responses", Endpoint{dialect: responses{}}},
 	{"/responses/compact", Endpoint{dialect: responses{}}},
 	{"/decisions", Endpoint{dialect: responses{}}},
+	{"/api/embed", Endpoint{dialect: ollama{}, vendor: ollamaAPI, purpose: embed}},
+	{"/api/chat", Endpoint{dialect: ollama{}, vendor: ollamaAPI}},
+	{"/api/generate", Endpoint{dialect: ollama{}, vendor: ollamaAPI}},
+	{"/v2/chat", Endpoint{dialect: cohere{}, vendor: cohereAPI}},
+	{"/ai/language-model", Endpoint{dialect: vercel{}, vendor: vercelGateway}},
+	{"/ai/embedding-model", Endpoint{dialect: vercel{}, vendor: vercelGateway, purpose: embed}},
 	{"/embeddings", Endpoint{dialect: chat{}, purpose: embed}},
 	{"/messages", Endpoint{dialect: anthropic{}, vendor: anthropicAPI}},
 	{"/messages/batches", Endpoint{dialect: anthropic{}, vendor: anthropicAPI, purpose: batch}},
 	{"/batches", Endpoint{purpose: unmetered, needs: "input_file_id", mayCallTools: true}},
 	{"/fine_tuning/jobs", Endpoint{purpose: unmetered, needs: "training_file"}},
 	{"/images/generations", Endpoint{dialect: responses{}, purpose: makeImage}},
-	{"/v1/images/edits", Endpoint{purpose: unmetered}},
-	{"/v1/images/variations", Endpoint{purpose: unmetered}},
 	{"/audio/speech", Endpoint{purpose: unmetered}},
 	{"/audio/transcriptions", Endpoint{purpose: unmetered}},
 	{"/audio/translations", Endpoint{purpose: unmetered}},
@@ -101,8 +114,10 @@ var routes = []struct {
 }
 
 var (
+	imageEdit    = regexp.MustCompile(`/(v1|openai|deployments/[^/]+)/images/(edits|variations)$`)
+	vercelMedia  = regexp.MustCompile(`/ai/(image|video|speech|transcription|reranking)-model$`)
 	hostedRun    = regexp.MustCompile(`^/(runs|submit_tool_outputs|sessions|events)$`)
-	hostedAgents = regexp.MustCompile(`/threads/thread_[^/]+/runs|/v1/threads/runs$|/v1/agents/sessions|/v1/sessions/sesn_[^/]+/events$`)
+	hostedAgents = regexp.MustCompile(`/threads/thread_[^/]+/runs|/(v1|openai|projects/[^/]+)/threads/runs$|/v1/agents/sessions|/v1/sessions/sesn_[^/]+/events$`)
 )
 
 var googleVerbs = map[string]Endpoint{

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 
+	"aa-proxy/internal/base/lazy"
 	"aa-proxy/internal/llm/prices"
 )
 
@@ -14,8 +15,6 @@ const (
 	typicalOutput = 1024
 	typicalMedia  = 1500
 
-	// uncappedOutput is the most that current models write in one answer.
-	uncappedOutput = 128_000
 	// providerPrompt covers the chat template and the instructions for using tools.
 	providerPrompt = 4096
 	worstImage     = 16_384
@@ -27,16 +26,20 @@ const (
 // WorstCase returns the most that the call can use, to be priced with Ceiling.
 // It counts each byte of text as a token. Input that the request only points to
 // has no bound, and gets an allowance.
-func (r *Request) WorstCase() []prices.Usage {
+func (r *Request) WorstCase(table *prices.Table) []prices.Usage {
+	searches := r.searches
 	return r.forecast(func(r *Request, in input) []prices.Usage {
 		u := r.blankUsage()
 		u.Input = in.text + in.opaque + in.media*worstMedia + providerPrompt
 		if in.references || r.hiddenInput {
-			u.Input += hiddenAllowance
+			u.Input += max(hiddenAllowance, r.keptInput)
 		}
-		u.Output = r.outputUpTo(cmp.Or(r.maxOutput, uncappedOutput))
-		all := []prices.Usage{u}
-		for _, u.Model = range r.otherModels {
+		if searches {
+			u.WebSearches = 1
+		}
+		var all []prices.Usage
+		for _, u.Model = range append([]string{r.Model}, r.otherModels...) {
+			u.Output, u.Local = r.outputUpTo(cmp.Or(r.maxOutput, table.OutputLimit(r.endpoint.head.Host, u.Model))), r.runsHere(u.Model)
 			all = append(all, u)
 		}
 		return all
@@ -81,7 +84,14 @@ func (r *Request) forecast(one func(*Request, input) []prices.Usage) (all []pric
 }
 
 func (r *Request) blankUsage() prices.Usage {
-	return prices.Usage{Model: r.Model, Tier: r.tier, Regional: r.regional}
+	return prices.Usage{Model: r.Model, Tier: r.tier, Regional: r.regional, Local: r.IsLocal()}
+}
+
+var reasoningModel = lazy.Regexp(`(^|/)(o[1-9]|gpt-[5-9])`)
+
+// hidesReasoning reports whether a Chat call is likely to be billed for output that its stream does not show.
+func (r *Request) hidesReasoning(model string) bool {
+	return r.dialect == chat{} && r.reasons != "none" && (r.reasons != "" || reasoningModel().MatchString(model))
 }
 
 // outputUpTo returns the output if each answer is as long as it may be, up to tokens.

@@ -44,6 +44,8 @@ type wrapping interface {
 // and clients do not look at the label.
 func framingFor(r *Request, first byte, limit int) framing {
 	switch {
+	case first == '{' && r.Stream && r.dialect == ollama{}:
+		return &lineFraming{arrayFraming{splitter: jsonwalk.ArraySplitter{Limit: limit}}}
 	case first == '{':
 		return &wholeBody{limit: limit}
 	case first == '[':
@@ -101,10 +103,15 @@ func (a *arrayFraming) split(p []byte, emit func(*frame)) error {
 
 func (a *arrayFraming) finish(func(*frame)) error {
 	if len(a.splitter.Pending()) > 0 {
-		return errors.New("the JSON array ends inside an element")
+		return errors.New("the stream ends inside a JSON object")
 	}
 	return nil
 }
+
+// lineFraming is JSON Lines, which are an array without the brackets and commas.
+type lineFraming struct{ arrayFraming }
+
+func (*lineFraming) failure(m message) []byte { return []byte(m.data + "\n") }
 
 type sseFraming struct {
 	splitter sse.Splitter

@@ -133,7 +133,7 @@ func (g *gate) readJSON(f frame, data value) (fix rewrite) {
 func volatile(data value) (values []value) {
 	data.Walk(func(key []byte, v value) {
 		switch string(key) {
-		case "obfuscation", "p", "createTime":
+		case "obfuscation", "p", "createTime", "created_at":
 			values = append(values, v)
 		default:
 			if v.IsNumber() && !bytes.HasSuffix(key, []byte("ndex")) {

@@ -6,20 +6,33 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
 	"aa-proxy/internal/llm"
 	"aa-proxy/internal/llm/llmtest"
+	"aa-proxy/internal/llm/prices"
 )
 
-func parse(t testing.TB, target, body string) *llm.Request {
+func head(t testing.TB, target string, headers ...string) llm.Head {
 	t.Helper()
 	u, err := url.Parse(target)
 	if err != nil {
 		t.Fatal(err)
 	}
-	r, err := llm.Recognize(http.MethodPost, u.Path).Parse([]byte(body))
+	port, _ := strconv.ParseUint(u.Port(), 10, 16)
+	h := llm.Head{Method: http.MethodPost, Host: u.Hostname(), Port: uint16(port), Path: u.Path, Query: u.RawQuery, Header: http.Header{}}
+	for _, line := range headers {
+		name, value, _ := strings.Cut(line, ": ")
+		h.Header.Add(name, value)
+	}
+	return h
+}
+
+func parse(t testing.TB, target, body string, headers ...string) *llm.Request {
+	t.Helper()
+	r, err := head(t, target, headers...).Endpoint().Parse([]byte(body))
 	if r == nil {
 		t.Fatalf("%s is no LLM call: %v", target, err)
 	}
@@ -29,7 +42,7 @@ func parse(t testing.TB, target, body string) *llm.Request {
 func request(t testing.TB, api llmtest.API, stream bool) *llm.Request {
 	t.Helper()
 	path, body := api.Request("some-model", "hello", stream)
-	return parse(t, path, string(body))
+	return parse(t, path, string(body), api.Headers("some-model", stream)...)
 }
 
 type outcome struct {
@@ -56,6 +69,18 @@ func relay(r *llm.Request, body []byte, size int, tools llm.Tools) outcome {
 func observe(r *llm.Request, body []byte) (calls []llm.ToolCall) {
 	relay(r, body, 0, llm.Tools{Observe: func(c llm.ToolCall) { calls = append(calls, c) }})
 	return calls
+}
+
+var builtInPrices = &prices.Table{}
+
+// removing is the judge that removes the provider's tools of some names, or with "*" all.
+func removing(names ...string) func(llm.ProviderTool) llm.Fate {
+	return func(tool llm.ProviderTool) llm.Fate {
+		if slices.Contains(names, tool.Name) || slices.Contains(names, "*") {
+			return llm.Removed
+		}
+		return llm.Kept
+	}
 }
 
 var (

@@ -1,7 +1,6 @@
 package llm
 
 import (
-	"regexp"
 	"strings"
 
 	"aa-proxy/internal/wire/jsonwalk"
@@ -14,8 +13,9 @@ type ToolResult struct {
 
 	content value
 	asked   pastCall
-	// form is the JSON that replaces content, with %s for the text in quotes.
-	form string
+	// form is the JSON that replaces content, or holder if there is one, with %s for the text in quotes.
+	form   string
+	holder value
 }
 
 // Text returns the result's text blocks joined by newlines, with structured
@@ -43,7 +43,7 @@ func (t ToolResult) Text() string {
 func (t ToolResult) Calls() []ToolCall { return Passage{call: t.asked}.Call() }
 
 func (t ToolResult) replace(text string) {
-	t.content.Replace(strings.Replace(t.form, "%s", jsonwalk.Quote(text), 1))
+	firstOf(t.holder, t.content).Replace(strings.Replace(t.form, "%s", jsonwalk.Quote(text), 1))
 }
 
 // history collects the tool results of a conversation.
@@ -139,48 +139,4 @@ func (r *Request) Withhold(result ToolResult, text string) {
 	result.replace(text)
 	r.memory.put(hasWithheld, "", note{})
 	r.memory.put(withheld, result.ID+"\x00"+result.Text(), note{text: text})
-}
-
-// RemoveProviderTools asks about each declared tool that the provider itself
-// would run, such as "web_search", and takes out those that are denied.
-func (r *Request) RemoveProviderTools(denied func(name string) bool) error {
-	verdicts := map[string]bool{}
-	once := func(name string) bool {
-		name = name[:min(len(name), maxToolName)]
-		if _, asked := verdicts[name]; !asked {
-			verdicts[name] = denied(name)
-		}
-		return verdicts[name]
-	}
-	for _, part := range append([]*Request{r}, r.parts...) {
-		if part.dialect != nil {
-			part.dialect.removeProviderTools(part.body, once)
-		}
-	}
-	return r.ambiguity()
-}
-
-var toolVersion = regexp.MustCompile(`(_preview)?(_\d{8}|_\d{4}_\d\d_\d\d)?$`)
-
-// plainToolName turns "web_search_preview" and "web_search_20250305" into "web_search".
-func plainToolName(kind string) string { return toolVersion.ReplaceAllString(kind, "") }
-
-// removeWhere removes elements of an array, and reports whether that emptied it.
-func removeWhere(array value, unwanted func(value) bool) (emptied bool) {
-	kept, removed := 0, 0
-	for item := range array.OneOrMany() {
-		if unwanted(item) {
-			item.Remove()
-			removed++
-		} else {
-			kept++
-		}
-	}
-	return removed > 0 && kept == 0
-}
-
-func removeKeys(object value, keys ...string) {
-	for _, key := range keys {
-		object.Get(key).Remove()
-	}
 }

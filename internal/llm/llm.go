@@ -4,8 +4,8 @@
 //
 // A call goes through three steps:
 //
-//	endpoint := llm.Recognize(method, path)  // nil for other traffic
-//	request, err := endpoint.Parse(body)     // nil for a look-alike
+//	endpoint := head.Endpoint()           // nil for other traffic
+//	request, err := endpoint.Parse(body)  // nil for a look-alike; then see Head.Suspect
 //	reply := request.NewReply(client, status, header, tools)
 //
 // The response body is written to the reply, which passes it on and ends with
@@ -22,12 +22,15 @@ type dialect interface {
 	readRequest(r *Request, body value) bool
 	// readHistory passes on the conversation, oldest first.
 	readHistory(h *history, body value)
-	// removeProviderTools takes out the provider-run tools that denied names.
-	removeProviderTools(body value, denied func(name string) bool)
+	// removeProviderTools takes out the provider-run tools that are denied.
+	removeProviderTools(body value, denied func(ProviderTool) bool)
 	newReader(t *turn) reader
 	// keepAlive returns the event to send as the nth keep-alive of a wait, if any.
 	keepAlive(beat int) message
 }
+
+// A resumer is a dialect in which the request after a refusal may need mending, or the provider would reject it.
+type resumer interface{ resume(r *Request) }
 
 // reader follows one response, noting usage and tool calls in its turn.
 type reader interface {

@@ -11,6 +11,8 @@ type Memory struct {
 	// Every call is noted, and those must not crowd out the other notes.
 	calls recent.Map[pastCall]
 	notes recent.Map[note]
+	// sizes has the tokens in each history that a provider keeps, if they are more than is reserved anyway.
+	sizes recent.Map[int64]
 }
 
 type note struct {
@@ -25,6 +27,8 @@ const (
 	expectedByConversation
 	hasWithheld
 	withheld
+	hasPaused
+	pausedFor
 )
 
 // recollection is one agent's part of a Memory. The zero value remembers nothing.
@@ -37,8 +41,11 @@ type recollection struct {
 // the body where those turns left something to put right.
 func (r *Request) Recall(memory *Memory, agent string) {
 	r.memory = recollection{memory, agent}
-	if r.dialect == (responses{}) {
-		resumeResponses(r)
+	if d, ok := r.dialect.(resumer); ok {
+		d.resume(r)
+	}
+	if r.Thread.Continues != "" {
+		r.keptInput, _ = memory.sizes.Get(recent.KeyOf(agent, r.Thread.Continues))
 	}
 	if _, ok := r.memory.get(hasWithheld, ""); !ok {
 		return
@@ -71,6 +78,12 @@ func (m recollection) take(t topic, id string) (note, bool) {
 	return m.notes.Take(recent.KeyOf(m.agent, string(t), id))
 }
 
+func (m recollection) noteSize(id string, tokens int64) {
+	if m.Memory != nil && tokens > hiddenAllowance {
+		m.sizes.Put(recent.KeyOf(m.agent, id), tokens)
+	}
+}
+
 // maxRecalledInput is enough for a call that reads a file.
 const maxRecalledInput = 2 << 10
 
@@ -79,7 +92,7 @@ func (m recollection) noteCall(c *call) {
 	if m.Memory == nil || len(c.name) > maxToolName {
 		return
 	}
-	past := pastCall{name: c.name, form: c.form}
+	past := pastCall{name: c.name, toolset: c.toolset[:min(len(c.toolset), maxToolName)], form: c.form}
 	if len(c.input) <= maxRecalledInput {
 		past.text = string(c.input)
 	}

@@ -18,6 +18,10 @@ type exchange struct {
 	Status                         int
 }
 
+func exchanges(t *testing.T) []exchange {
+	return append(testenv.Recordings[exchange](t, "exchanges.jsonl"), testenv.Recordings[exchange](t, "other-providers.jsonl")...)
+}
+
 func TestRecordedCosts(t *testing.T) {
 	rows := testenv.Recordings[struct {
 		URL, Model, Response string
@@ -30,7 +34,7 @@ func TestRecordedCosts(t *testing.T) {
 		for _, row := range rows {
 			r := parse(t, row.URL, `{"model":"`+row.Model+`","messages":[],"input":""}`)
 			cost := table.Cost(strings.Split(row.URL, "/")[2], at, relay(r, []byte(row.Response), 0, llm.Tools{}).bill.Usage...)
-			if !cost.UnknownModel && math.Abs(cost.USD.Float()-row.USD) <= 0.005*row.USD {
+			if cost.Source != prices.Unknown && math.Abs(cost.USD.Float()-row.USD) <= 0.005*row.USD {
 				hits++
 			} else {
 				t.Logf("%s: %s costs %s, recorded as $%g", day, row.Model, cost.USD, row.USD)
@@ -43,11 +47,11 @@ func TestRecordedCosts(t *testing.T) {
 	}
 }
 
-var noInput = regexp.MustCompile(`"input_tokens": ?0\b`)
+var noInput = regexp.MustCompile(`"(input|prompt)_tokens": ?0\b`)
 
 func TestRecordingsYieldUsage(t *testing.T) {
 	var table prices.Table
-	for _, x := range testenv.Recordings[exchange](t, "exchanges.jsonl") {
+	for _, x := range exchanges(t) {
 		r := parse(t, x.URL, x.Request)
 		reply := r.NewReply(&bytes.Buffer{}, x.Status, nil, llm.Tools{})
 		_, _ = reply.Write([]byte(x.Response))
@@ -60,12 +64,12 @@ func TestRecordingsYieldUsage(t *testing.T) {
 			continue
 		}
 		queued := regexp.MustCompile(`^\{.*"status": ?"queued"`).MatchString(strings.ReplaceAll(x.Response, "\n", ""))
-		if len(bill.Usage) == 0 || bill.Usage[0].AllInput() == 0 && !noInput.MatchString(x.Response) || bill.Estimated != queued {
+		if len(bill.Usage) == 0 || bill.Usage[0].AllInput() == 0 && !noInput.MatchString(x.Response) || bill.Estimated != (queued || strings.Contains(x.Response, "event: error")) {
 			t.Fatalf("%s: bill %+v", x.Source, bill)
 		}
 		host, now := strings.Split(x.URL, "/")[2], time.Now()
-		cost, ceiling := table.Cost(host, now, bill.Usage...), table.Ceiling(host, now, r.WorstCase()...)
-		if cost.UnknownModel {
+		cost, ceiling := table.Cost(host, now, bill.Usage...), table.Ceiling(host, now, r.WorstCase(builtInPrices)...)
+		if cost.Source == prices.Unknown {
 			t.Logf("%s: no price for %s", x.Source, bill.Usage[0].Model)
 		} else if cost.USD > ceiling.USD {
 			t.Errorf("%s: cost %s is over the worst case %s", x.Source, cost.USD, ceiling.USD)
@@ -74,11 +78,11 @@ func TestRecordingsYieldUsage(t *testing.T) {
 }
 
 // clientCall finds a tool call without the code under test.
-var clientCall = regexp.MustCompile(`"type": ?"(tool_use|function_call|custom_tool_call|response\.function_call[a-z_.]*)"|"tool_calls": ?\[|"functionCall"|"(finish|stop)_reason": ?"tool_(use|calls)"`)
+var clientCall = regexp.MustCompile(`"type": ?"(tool_use|function_call|custom_tool_call|response\.function_call[a-z_.]*)"|"tool_calls": ?\[|"TOOL_CALL"|"functionCall"|"(finish|stop)_reason": ?"tool_(use|calls)"`)
 
 func TestRecordingsUnderAllowAndDeny(t *testing.T) {
 	withCalls := 0
-	for _, x := range testenv.Recordings[exchange](t, "exchanges.jsonl") {
+	for _, x := range exchanges(t) {
 		if x.Status != 200 {
 			continue
 		}
@@ -108,12 +112,12 @@ func TestRecordingsUnderAllowAndDeny(t *testing.T) {
 }
 
 func TestRecordedRequestsStayAsTheyAre(t *testing.T) {
-	for _, x := range testenv.Recordings[exchange](t, "exchanges.jsonl") {
+	for _, x := range exchanges(t) {
 		r := parse(t, x.URL, x.Request)
 		if _, err := r.NewToolResults(); err != nil {
 			t.Errorf("%s: %v", x.Source, err)
 		}
-		if r.Recall(&llm.Memory{}, "agent"); r.RemoveProviderTools(func(string) bool { return false }) != nil || r.Edited() != nil {
+		if r.Recall(&llm.Memory{}, "agent"); r.RemoveProviderTools(removing()) != nil || r.Edited() != nil {
 			t.Errorf("%s: the request changed under allow", x.Source)
 		}
 	}

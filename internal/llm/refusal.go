@@ -16,6 +16,9 @@ const (
 	anthropicAPI
 	google
 	bedrock
+	vercelGateway
+	ollamaAPI
+	cohereAPI
 )
 
 // Refusal sets headers and returns a body that the endpoint's clients show as
@@ -38,8 +41,12 @@ func (v vendor) errorBody(status int, text string) string {
 		return fmt.Sprintf(`{"type":"error","error":{"type":%q,"message":%s}}`, either(retry, "api_error", "invalid_request_error"), quoted)
 	case google:
 		return fmt.Sprintf(`{"error":{"code":%d,"message":%s,"status":%q}}`, status, quoted, either(retry, "UNAVAILABLE", "FAILED_PRECONDITION"))
-	case bedrock:
+	case bedrock, cohereAPI:
 		return fmt.Sprintf(`{"message":%s}`, quoted)
+	case ollamaAPI:
+		return fmt.Sprintf(`{"error":%s}`, quoted)
+	case vercelGateway:
+		return fmt.Sprintf(`{"type":"error","error":{"type":%q,"message":%s}}`, either(retry, "internal_server_error", "invalid_request_error"), quoted)
 	}
 	return fmt.Sprintf(`{"error":{"message":%s,"type":%q,"param":null,"code":%q}}`,
 		quoted, either(retry, "server_error", "invalid_request_error"), either(retry, "proxy_unavailable", "proxy_refused"))
@@ -47,6 +54,9 @@ func (v vendor) errorBody(status int, text string) string {
 
 // streamError returns the event that ends a stream with an error.
 func (e *Endpoint) streamError(status int, text string) message {
+	if e.vendor == cohereAPI {
+		return message{"message-end", `{"type":"message-end","delta":{"finish_reason":"ERROR","error":` + jsonwalk.Quote(text) + "}}"}
+	}
 	if e.dialect != (responses{}) {
 		return message{either(e.vendor == anthropicAPI, "error", ""), e.vendor.errorBody(status, text)}
 	}

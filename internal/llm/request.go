@@ -30,10 +30,21 @@ type Request struct {
 	maxOutput, answers int64
 	// hiddenInput is set when the provider adds input that the request does not show.
 	hiddenInput bool
-	parts       []*Request // of a batch
-	askedUsage  bool
-	memory      recollection
-	declared    declarations
+	// keptInput is the size in tokens of a large history that the provider keeps.
+	keptInput int64
+	// searches is set if the provider may search the web, and paused lists the tools that it may not use for now.
+	searches, alwaysSearches bool
+	paused                   string
+	// reasons is the reasoning effort of a Chat call.
+	reasons string
+	// waiting are the provider's own calls in the history that have yet to run.
+	waiting serverCalls
+	// foreign is set for a model on Bedrock that is offered tools in a form of its own.
+	foreign    bool
+	parts      []*Request // of a batch
+	askedUsage bool
+	memory     recollection
+	declared   declarations
 	// conversation is the stored conversation that a Responses call adds to.
 	conversation string
 }
@@ -73,8 +84,8 @@ func (r *Request) read(body value) (*Request, error) {
 	if !isCall && body.Ambiguity() == nil {
 		return nil, nil
 	}
-	if body.Get("jsonrpc").Exists() || body.Get("method").Is("tools/call") {
-		return nil, errors.New("the request is both an LLM call and a JSON-RPC call")
+	if err := notJSONRPC(body); err != nil {
+		return nil, err
 	}
 	if slices.ContainsFunc(r.Models(), func(name string) bool { return len(name) > maxModelName }) {
 		return nil, fmt.Errorf("the model's name is over %d bytes", maxModelName)
@@ -88,11 +99,19 @@ func (r *Request) read(body value) (*Request, error) {
 	return r, nil
 }
 
+func notJSONRPC(body value) error {
+	if body.Get("jsonrpc").Exists() || body.Get("method").Is("tools/call") {
+		return errors.New("the request is both an LLM call and a JSON-RPC call")
+	}
+	return nil
+}
+
 func (r *Request) readShape(body value) bool {
 	switch r.endpoint.purpose {
 	case invoke:
 		r.dialect = nativeDialect(r.Model, body)
 		r.dialect.readRequest(r, body)
+		r.foreign = r.dialect == chat{} && hasItems(body.Get("tools")) && !hasRoles(body.Get("messages"))
 		return body.IsObject()
 	case makeImage:
 		r.nameModel(body.Get("model"))
@@ -153,7 +172,7 @@ func (r *Request) nameModel(name value) {
 
 func (r *Request) alsoUses(name value) {
 	if name.IsString() {
-		r.otherModels = append(r.otherModels, name.Str())
+		r.otherModels = append(r.otherModels, strings.TrimPrefix(name.Str(), "~")) // OpenRouter's mark for "the latest"
 	}
 }
 
@@ -169,21 +188,25 @@ func (r *Request) Models() []string {
 
 // Unmetered reports a call that spends money in a way that cannot be read from
 // the wire, such as a realtime session or a batch in a file. Its Bill is empty.
-func (r *Request) Unmetered() bool { return r.endpoint.purpose == unmetered }
+func (r *Request) Unmetered() bool { return r.endpoint.purpose == unmetered || r.Unknown() }
+
+// Unknown reports a request that only looks like a model call. Not even its model is certain.
+func (r *Request) Unknown() bool { return r.endpoint.purpose == unknown }
 
 // HidesToolCalls reports a call through which a model can ask for tools that no
 // Reply will see: a realtime session, a hosted agent or a batch.
-func (r *Request) HidesToolCalls() bool { return r.endpoint.mayCallTools || r.parts != nil }
+func (r *Request) HidesToolCalls() bool {
+	return r.endpoint.mayCallTools || r.parts != nil || r.foreign
+}
 
 // Spends reports whether the call can cost money. Fetching an earlier response
 // does not, though its Bill may hold the uncharged cost of a background response.
 func (r *Request) Spends() bool { return r.endpoint.purpose != retrieve }
 
-// AskForUsage makes a streamed Chat call report its usage, where the canonical
-// host is known to accept that. The Reply takes the extra chunk out again.
-func (r *Request) AskForUsage(host string) {
-	known := host == "api.openai.com" || strings.HasSuffix(host, ".api.openai.com")
-	if !known || !r.Stream || r.dialect != (chat{}) || r.askedUsage {
+// AskForUsage makes a streamed Chat call report its usage, where the
+// server is known to accept that. The Reply takes the extra chunk out again.
+func (r *Request) AskForUsage() {
+	if !r.Stream || r.dialect != (chat{}) || r.askedUsage || !r.takesUsageOption() {
 		return
 	}
 	options := r.body.Get("stream_options")

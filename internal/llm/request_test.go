@@ -98,23 +98,39 @@ func TestWorstCase(t *testing.T) {
 		{"/v1/responses", `{"model":"m","previous_response_id":"r","max_output_tokens":20}`, 200_000, 205_000, 20},
 		{"/v1/models/g:generateContent", `{"generation_config":{"max_output_tokens":"7"},"tools":{"google_search":{}}}`, 200_000, 205_000, 7},
 	} {
-		if u := parse(t, c.path, c.body).WorstCase()[0]; u.Input < c.least || u.Input > c.most || u.Output != c.output {
+		if u := parse(t, c.path, c.body).WorstCase(builtInPrices)[0]; u.Input < c.least || u.Input > c.most || u.Output != c.output {
 			t.Errorf("%.90s: %d in, %d out", c.body, u.Input, u.Output)
 		}
 	}
 	r := parse(t, "/v1/messages", `{"model":"a","messages":[],"fallbacks":[{"model":"b"}],"tools":[{"type":"advisor_20260301","model":"c"}]}`)
-	if !slices.Equal(r.Models(), []string{"a", "b", "c"}) || len(r.WorstCase()) != 3 {
-		t.Errorf("models %v, worst case %v", r.Models(), r.WorstCase())
+	if !slices.Equal(r.Models(), []string{"a", "b", "c"}) || len(r.WorstCase(builtInPrices)) != 3 {
+		t.Errorf("models %v, worst case %v", r.Models(), r.WorstCase(builtInPrices))
 	}
 }
 
 func TestAskForUsage(t *testing.T) {
 	const body = `{"model":"m","stream":true,"messages":[]}`
-	r := parse(t, "/v1/chat/completions", body)
-	if r.AskForUsage("gateway.example"); r.Edited() != nil {
-		t.Error("an unknown host may refuse the option")
+	const deployment = "/openai/deployments/d/chat/completions?api-version="
+	for target, asks := range map[string]bool{
+		"https://gateway.example/v1/chat/completions":                               false, // it may refuse the option
+		"https://x.openai.azure.com" + deployment + "2024-06-01":                    false,
+		"https://x.openai.azure.com" + deployment + "2024-10-21":                    true,
+		"https://apim.example" + deployment + "2025-04-01-preview":                  true,
+		"https://x.services.ai.azure.com/openai/v1/chat/completions":                true,
+		"https://x.openai.azure.com/openai/v1/chat/completions?api-version=preview": true,
+		"https://dashscope-intl.aliyuncs.com/compatible-mode/v1/chat/completions":   true,
+	} {
+		r := parse(t, target, body)
+		if r.AskForUsage(); (r.Edited() != nil) != asks {
+			t.Errorf("%s: sent %s", target, r.Edited())
+		}
 	}
-	r.AskForUsage("api.openai.com")
+	onYourData := parse(t, "https://x.openai.azure.com"+deployment+"2024-10-21", `{"data_sources":[{}],`+body[1:])
+	if onYourData.AskForUsage(); onYourData.Edited() != nil {
+		t.Error("Azure refuses the option beside data_sources")
+	}
+	r := parse(t, "https://api.openai.com/v1/chat/completions", body)
+	r.AskForUsage()
 	out := relay(r, llmtest.Reply{Text: "a b c"}.Stream(llmtest.Chat), 5, llm.Tools{})
 	if want := body[:len(body)-1] + `,"stream_options":{"include_usage":true}}`; string(r.Edited()) != want {
 		t.Errorf("sent %s", r.Edited())
@@ -142,7 +158,7 @@ func TestRemoveProviderTools(t *testing.T) {
 	} {
 		var asked []string
 		r := parse(t, c.path, c.body)
-		err := r.RemoveProviderTools(func(name string) bool { asked = append(asked, name); return true })
+		err := r.RemoveProviderTools(func(tool llm.ProviderTool) llm.Fate { asked = append(asked, tool.Name); return llm.Removed })
 		if err != nil || strings.Join(asked, " ") != c.asked || string(r.Edited()) != c.want {
 			t.Errorf("%s\nasked %v, sent %s, %v", c.body, asked, r.Edited(), err)
 		}
@@ -208,8 +224,8 @@ func FuzzRequest(f *testing.F) {
 			return
 		}
 		r.Recall(&llm.Memory{}, "a")
-		r.AskForUsage("api.openai.com")
-		_ = r.RemoveProviderTools(func(string) bool { return true })
+		r.AskForUsage()
+		_ = r.RemoveProviderTools(removing("*"))
 		results, _ := r.NewToolResults()
 		for _, result := range results {
 			r.Withhold(result, "x")
@@ -218,7 +234,7 @@ func FuzzRequest(f *testing.F) {
 			t.Errorf("invalid: %s", edited)
 		}
 		for i, u := range r.Estimate() {
-			if u.Input <= 0 || u.Output < 0 || i == 0 && u.Output > r.WorstCase()[0].Output {
+			if u.Input <= 0 || u.Output < 0 || i == 0 && u.Output > r.WorstCase(builtInPrices)[0].Output {
 				t.Errorf("estimate %+v", u)
 			}
 		}

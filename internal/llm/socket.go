@@ -43,7 +43,7 @@ type socketCall struct {
 // message, as for NewReply. Steering can start a response with no call of its
 // own; unasked gets the bills of those.
 func (e *Endpoint) NewSocket(client func(message []byte) error, unasked func(Bill)) *Socket {
-	endpoint := &Endpoint{dialect: responses{}, model: e.model, stream: true}
+	endpoint := &Endpoint{dialect: responses{}, model: e.model, stream: true, head: e.head}
 	return &Socket{endpoint: endpoint, client: client, unasked: unasked, lanes: map[string][]*socketCall{}}
 }
 

@@ -21,7 +21,7 @@ func (p Passage) Call() []ToolCall {
 	if p.call.name == "" {
 		return nil
 	}
-	c := call{name: p.call.name, form: p.call.form, input: []byte(p.call.text + jsonText(p.call.input))}
+	c := call{name: p.call.name, toolset: p.call.toolset, form: p.call.form, input: []byte(p.call.text + jsonText(p.call.input))}
 	return c.actions()
 }
 
@@ -35,10 +35,10 @@ func (p Passage) CallSource() []byte {
 
 // A pastCall has its input in the request, or else as text from memory.
 type pastCall struct {
-	name  string
-	form  inputForm
-	input value
-	text  string
+	name, toolset string
+	form          inputForm
+	input         value
+	text          string
 	// message is the one that holds it.
 	message int
 }

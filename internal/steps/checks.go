@@ -2,16 +2,25 @@ package steps
 
 import (
 	"cmp"
+	"slices"
 
 	"aa-proxy/internal/credential/inspect"
+	"aa-proxy/internal/llm"
 	"aa-proxy/policy"
 )
 
 // The reasons for refusing an LLM call that the rules could not be applied to.
 const (
-	ReasonUnmetered  = "call cannot be metered"
-	ReasonToolUnseen = "tool call cannot be inspected"
+	ReasonUnmetered   = "call cannot be metered"
+	ReasonToolUnseen  = "tool call cannot be inspected"
+	ReasonModelUnseen = "model cannot be identified"
 )
+
+// ThisRoute ends a hint, for the caller to fill in once the secrets are out of the host and the path.
+const ThisRoute = "HOST/PATH"
+
+// UnknownAPI is the detail for a request that llm.Head.Suspect has found.
+const UnknownAPI = "this looks like a model call, in an API that the proxy cannot read"
 
 // Destination judges the schedule, the host, network_outbound and a budget's suspension.
 // The host is empty for something that is sent nowhere.
@@ -34,27 +43,35 @@ func DenialOf(decision policy.Decision) error {
 }
 
 func (j Judge) model(call ModelCall) error {
-	if call.Spends {
+	isUnseen := call.Unknown || call.Unmetered && slices.Contains(call.Models, llm.UnnamedModel)
+	if call.Spends && !isUnseen {
 		for _, model := range call.Models {
 			if err := DenialOf(j.State.Evaluate(policy.Action{Model: model})); err != nil {
 				return err
 			}
 		}
 	}
+	var refused policy.Decision
 	switch {
-	case call.Unmetered && len(j.Rules.Caps()) > 0:
-		return DenialOf(policy.Decision{
-			Stage: policy.StageBudget, Reason: ReasonUnmetered,
-			Detail: "this API does not report what a call costs", Hint: "make the call as an agent with no budget",
-		})
+	case call.Exempt:
+		return nil
+	case call.Unmetered && len(j.Rules.CapsOn(call.Action())) > 0:
+		refused = policy.Decision{Stage: policy.StageBudget, Reason: ReasonUnmetered, Detail: "this API does not report what a call costs", Hint: "budget"}
 	case call.HidesToolCalls && j.Rules.HasToolRules():
-		return DenialOf(policy.Decision{
-			Stage: policy.StageTools, Reason: ReasonToolUnseen,
+		refused = policy.Decision{
+			Stage: policy.StageTools, Reason: ReasonToolUnseen, Hint: "tool rules",
 			Detail: "this API's tool calls do not pass the proxy in a form that it can judge",
-			Hint:   "make the call as an agent with no tool rules",
-		})
+		}
+	case isUnseen && j.Rules.ListsModels():
+		refused = policy.Decision{Stage: policy.StageTools, Reason: ReasonModelUnseen, Detail: "there is no telling which models this call uses", Hint: "list of models"}
+	default:
+		return nil
 	}
-	return nil
+	if call.Unknown {
+		refused.Detail = UnknownAPI
+	}
+	refused.Hint = "make the call as an agent with no " + refused.Hint + ", or start the proxy with --allow-unmetered " + ThisRoute
+	return DenialOf(refused)
 }
 
 // asTool judges the subject itself: as the tool message if a registered agent

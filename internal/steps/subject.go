@@ -47,13 +47,23 @@ func WithBody(header http.Header, body []byte, readable bool) func() (Call, erro
 
 // A ModelCall is what the steps need to know of an LLM call. See llm.Request for the fields.
 type ModelCall struct {
-	Models                            []string
-	Spends, Unmetered, HidesToolCalls bool
+	Models                                     []string
+	Spends, Unmetered, HidesToolCalls, Unknown bool
+	// Free and Subscription are those of policy.Action.
+	Free, Subscription bool
+	// Exempt says that the operator lets what cannot be read pass here.
+	Exempt bool
+}
+
+// Action is the call as the budget sees it.
+func (c ModelCall) Action() policy.Action {
+	return policy.Action{Model: c.Models[0], Free: c.Free, Subscription: c.Subscription}
 }
 
 // ModelCallOf describes a parsed request.
 func ModelCallOf(r *llm.Request) *ModelCall {
 	call := &ModelCall{Models: r.Models(), Spends: r.Spends(), Unmetered: r.Unmetered(), HidesToolCalls: r.HidesToolCalls()}
+	call.Unknown, call.Free = r.Unknown(), r.IsLocal()
 	if r.Model == "" {
 		call.Models = append(call.Models, llm.UnnamedModel) // so that an allow list of models still refuses it
 	}

@@ -17,6 +17,7 @@ spec:
     timezone: Asia/Taipei
     action_on_exceed: deny
     window: 12h
+    subscriptions: count
   data:
     credential_action: redact_only
     named_secrets: true

@@ -79,9 +79,15 @@ func (q Question) content() (content steps.Content) {
 	if q.Credential {
 		content.Found.Findings = make([]inspect.Finding, 1)
 	}
-	if request, _ := llm.Recognize(q.To.Method, q.Path).Parse(q.Body); request != nil {
+	head := llm.Head{Method: q.To.Method, Host: q.To.Host, Port: q.To.Port, Path: q.Path, Header: q.Header}
+	request, _ := head.Endpoint().Parse(q.Body)
+	if request == nil && q.Model == "" {
+		request, _ = head.Suspect(q.Body)
+	}
+	if request != nil {
 		request.Model = cmp.Or(q.Model, request.Model)
 		content.Model = steps.ModelCallOf(request)
+		content.Model.Subscription = head.IsSubscription()
 	} else if q.Model != "" {
 		content.Model = &steps.ModelCall{Models: []string{q.Model}, Spends: true}
 	}
@@ -142,7 +148,9 @@ func (r *dryRun) Commit(result steps.Result) error {
 	if !result.Spends() {
 		return nil
 	}
-	return steps.DenialOf(r.Evaluate(policy.Action{Model: result.Model.Models[0], Facts: r.facts}))
+	action := result.Model.Action()
+	action.Facts = r.facts
+	return steps.DenialOf(r.Evaluate(action))
 }
 
 func (r *dryRun) explanation() Explanation {

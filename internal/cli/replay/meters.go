@@ -73,6 +73,9 @@ func (m *meters) charge(e *audit.Event, caps []policy.Cap) {
 		return
 	}
 	for _, limit := range caps {
+		if e.Subscription && limit.IgnoresSubscriptions {
+			continue
+		}
 		if p := m.spent[limit]; p == nil || !e.Time.Before(p.ends) {
 			_, ends := limit.Bounds(e.Time)
 			m.spent[limit] = &period{ends: ends}

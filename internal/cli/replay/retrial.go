@@ -56,7 +56,7 @@ func (r *retrial) outcome() (Outcome, policy.Decision) {
 
 func (r *retrial) run() (steps.Result, error) {
 	e, judge := r.event, steps.Judge{Rules: r.rules, State: r}
-	call := steps.Call{ToolCall: policy.ToolCall{Name: e.Tool, Args: []byte(e.Arguments)}}
+	call := steps.Call{ToolCall: policy.ToolCall{Name: e.Tool, Alias: e.ToolAlias, Args: []byte(e.Arguments)}}
 	if e.CapabilitySource == string(capability.Inferred) || e.CapabilitySource == string(capability.Unknown) {
 		call.Inferred = append([]string{}, e.Capabilities...) // the schema that they came from is not recorded
 	}
@@ -83,10 +83,12 @@ func contentOf(e *audit.Event) steps.Content {
 	content := steps.Content{AsCall: steps.WithBody(nil, nil, e.Method != http.MethodConnect)}
 	content.Found.Findings = make([]inspect.Finding, len(e.Findings))
 	_, content.Found.Unredactable, _ = strings.Cut(e.Detail, "cannot be redacted: ")
-	unmetered, unseen := e.Reason == steps.ReasonUnmetered, e.Reason == steps.ReasonToolUnseen
+	unknown := e.Detail == steps.UnknownAPI
+	unmetered, unseen := e.Unmetered || e.Reason == steps.ReasonUnmetered, unknown || e.Reason == steps.ReasonToolUnseen
 	if e.Model != "" || unmetered || unseen {
 		content.Model = &steps.ModelCall{
 			Models: []string{cmp.Or(e.Model, llm.UnnamedModel)}, Spends: true, Unmetered: unmetered, HidesToolCalls: unseen,
+			Unknown: unknown, Subscription: e.Subscription, Free: e.Free,
 		}
 	}
 	return content
@@ -123,7 +125,10 @@ func (r *retrial) Prepare(bool) error {
 }
 
 func (r *retrial) Commit(result steps.Result) error {
-	if spent := r.meters.overBudget(r.event, r.rules.Caps(), false); spent != nil && result.Spends() {
+	if !result.Spends() {
+		return nil
+	}
+	if spent := r.meters.overBudget(r.event, r.rules.CapsOn(result.Model.Action()), false); spent != nil {
 		return steps.DenialOf(*spent)
 	}
 	return nil

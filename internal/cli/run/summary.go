@@ -23,7 +23,7 @@ type Tally struct {
 	mu                           sync.Mutex
 	forwarded, redacted, blocked int
 	toolCalls                    int
-	spent                        money.USD
+	spent, subscribed            money.USD
 	notes                        []note
 	more                         bool
 }
@@ -59,8 +59,17 @@ func (t *Tally) Observe(events []*audit.Event) {
 		case e.Type == audit.UpstreamFailed:
 			t.note(e.Host + ": " + withHint(e.Reason, e.Hint))
 		case e.Type == audit.SpendRecorded && e.Cost != nil:
-			t.spent = t.spent.Add(*e.Cost)
+			t.noteSpend(e)
 		}
+	}
+}
+
+func (t *Tally) noteSpend(e *audit.Event) {
+	if t.spent = t.spent.Add(max(*e.Cost, 0)); e.Subscription {
+		t.subscribed = t.subscribed.Add(max(*e.Cost, 0))
+	}
+	if e.Outcome == audit.OutcomeOrphaned {
+		t.add(note{text: e.Detail, advice: e.Hint})
 	}
 }
 
@@ -115,6 +124,9 @@ func (t *Tally) String() string {
 	}
 	if t.spent > 0 {
 		fmt.Fprintf(&out, "; %s spent", t.spent)
+	}
+	if t.subscribed > 0 {
+		fmt.Fprintf(&out, " at list prices, %s of it under a subscription", t.subscribed)
 	}
 	if t.BuiltInPolicy {
 		out.WriteString(" (no --policy, so any public host was allowed)")

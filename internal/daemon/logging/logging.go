@@ -84,7 +84,7 @@ func (l *Log) Decisions(events []*audit.Event) {
 func levelOf(e *audit.Event) zerolog.Level {
 	switch e.Type {
 	case audit.RequestForwarded, audit.ToolCallIntercepted, audit.SpendRecorded, audit.ApprovalGranted, audit.GovernanceMutation:
-		if e.Verdict != audit.Block {
+		if e.Verdict != audit.Block && e.Outcome != audit.OutcomeOrphaned {
 			return zerolog.InfoLevel
 		}
 	}

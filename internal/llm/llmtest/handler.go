@@ -30,7 +30,7 @@ func (r Request) HasToolResult() bool { return toolResult.Match(r.Body) }
 // Mentions reports whether the body has the name as a whole string, as it does for a declared tool.
 func (r Request) Mentions(name string) bool { return bytes.Contains(r.Body, []byte(quote(name))) }
 
-var route = regexp.MustCompile(`/chat/completions$|/responses$|/messages$|/models/(.+):(?:streamG|g)enerateContent$|/model/(.+)/(?:converse|invoke)[a-z-]*$`)
+var route = regexp.MustCompile(`/chat/completions$|/api/chat$|/v2/chat$|/language-model$|/responses$|/messages$|/models/(.+):(?:streamG|g)enerateContent$|/model/(.+)/(?:converse|invoke)[a-z-]*$`)
 
 type provider struct {
 	script func(Request) Reply
@@ -76,15 +76,16 @@ func (p *provider) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, err.Error(), http.StatusBadRequest)
 		return
 	}
-	request := Request{apiFor(match[0]), cmp.Or(match[1], match[2], fields.Model), fields.Stream || strings.Contains(match[0], "stream"), body}
+	request := Request{apiFor(match[0]), cmp.Or(match[1], match[2], fields.Model, r.Header.Get("Ai-Language-Model-Id")), fields.Stream, body}
+	request.Stream = request.Stream || strings.Contains(match[0], "stream") || r.Header.Get("Ai-Language-Model-Streaming") == "true"
 	reply := p.reply(request)
 	if !request.Stream {
 		w.Header().Set("Content-Type", "application/json")
 		_, _ = w.Write(reply.Body(request.API))
 		return
 	}
-	reply.NoUsage = reply.NoUsage || !fields.StreamOptions.IncludeUsage
-	w.Header().Set("Content-Type", pick(match[2] == "", "text/event-stream", "application/vnd.amazon.eventstream"))
+	reply.NoUsage = reply.NoUsage || !fields.StreamOptions.IncludeUsage && !reply.LikeMistral
+	w.Header().Set("Content-Type", pick(match[2] == "", pick(request.API == Ollama, "application/x-ndjson", "text/event-stream"), "application/vnd.amazon.eventstream"))
 	for _, frame := range reply.Events(request.API) {
 		if _, err := w.Write(frame); err != nil || http.NewResponseController(w).Flush() != nil {
 			return
@@ -95,6 +96,7 @@ func (p *provider) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func apiFor(path string) API {
 	for suffix, api := range map[string]API{
 		"/completions": Chat, "/responses": Responses, "/messages": Anthropic, "Content": Gemini, "/converse": Converse, "/converse-stream": Converse,
+		"/api/chat": Ollama, "/v2/chat": Cohere, "/language-model": Vercel,
 	} {
 		if strings.HasSuffix(path, suffix) {
 			return api

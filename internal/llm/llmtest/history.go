@@ -31,7 +31,14 @@ func (api API) RequestAfter(model, prompt string, stream bool, steps ...Step) (p
 func (api API) messagesOf(s Step) string {
 	name, result := quote(s.Name), quote(s.Result)
 	switch api {
-	case Chat:
+	case Ollama: // with no ids, which older versions lack
+		return fmt.Sprintf(`{"role":"assistant","tool_calls":[{"function":{"name":%s,"arguments":%s}}]},`+
+			`{"role":"tool","tool_name":%[1]s,"content":%[3]s}`, name, s.Arguments, result)
+	case Vercel:
+		return fmt.Sprintf(`{"role":"assistant","content":[{"type":"tool-call","toolCallId":%q,"toolName":%s,"input":%s}]},`+
+			`{"role":"tool","content":[{"type":"tool-result","toolCallId":%[1]q,"toolName":%[2]s,"output":{"type":"text","value":%[4]s}}]}`,
+			s.ID, name, s.Arguments, result)
+	case Chat, Cohere:
 		return fmt.Sprintf(`{"role":"assistant","tool_calls":[{"id":%q,"type":"function","function":{"name":%s,"arguments":%s}}]},`+
 			`{"role":"tool","tool_call_id":%[1]q,"content":%[4]s}`, s.ID, name, quote(s.Arguments), result)
 	case Responses:

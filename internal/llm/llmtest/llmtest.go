@@ -25,10 +25,13 @@ const (
 	Gemini    API = "gemini"
 	Converse  API = "converse"
 	Invoke    API = "invoke"
+	Ollama    API = "ollama"
+	Cohere    API = "cohere"
+	Vercel    API = "vercel"
 )
 
 // APIs lists every format.
-var APIs = []API{Chat, Responses, Anthropic, Gemini, Converse, Invoke}
+var APIs = []API{Chat, Responses, Anthropic, Gemini, Converse, Invoke, Ollama, Cohere, Vercel}
 
 // Reply is what the model answers: text, then tool calls.
 type Reply struct {
@@ -40,6 +43,8 @@ type Reply struct {
 	Input, CacheRead, Output int
 	// NoUsage leaves the counts out, in Chat.
 	NoUsage bool
+	// LikeMistral streams Chat with each call in one piece, and with the counts at the end, asked or not.
+	LikeMistral bool
 }
 
 // Call is a tool call.
@@ -48,6 +53,8 @@ type Call struct {
 	// Arguments is JSON, or free text for a Custom tool of the Responses API.
 	Arguments string
 	Custom    bool
+	// Signature is Gemini's thought signature, as Chat and Vercel carry it.
+	Signature string
 }
 
 type event struct{ name, data string }
@@ -64,6 +71,12 @@ func (r Reply) Body(api API) []byte {
 		return []byte(r.geminiChunk(r.Text, true))
 	case Converse:
 		return []byte(r.converseBody())
+	case Ollama:
+		return []byte(r.ollamaLine(r.Text, r.Calls, true))
+	case Cohere:
+		return []byte(r.cohereBody())
+	case Vercel:
+		return []byte(r.vercelBody())
 	}
 	return []byte(r.anthropicBody())
 }
@@ -77,6 +90,8 @@ func (r Reply) Events(api API) (frames [][]byte) {
 			frame = eventstream.Event(e.name, []byte(e.data))
 		case api == Invoke:
 			frame = eventstream.Event("chunk", fmt.Appendf(nil, `{"bytes":%q}`, base64.StdEncoding.EncodeToString([]byte(e.data))))
+		case api == Ollama:
+			frame = []byte(e.data + "\n")
 		case api == Gemini:
 			frame = []byte("data: " + e.data + "\r\n\r\n")
 		case e.name == "":
@@ -113,6 +128,12 @@ func (r Reply) events(api API) []event {
 		return r.geminiEvents()
 	case Converse:
 		return r.converseEvents()
+	case Ollama:
+		return r.ollamaEvents()
+	case Cohere:
+		return r.cohereEvents()
+	case Vercel:
+		return r.vercelEvents()
 	}
 	return r.anthropicEvents()
 }
@@ -137,6 +158,10 @@ func (api API) Request(model, prompt string, stream bool) (path string, body []b
 	case Chat:
 		return "/v1/chat/completions", fmt.Appendf(nil, `{"model":%s,"stream":%t,%s%s}`,
 			m, stream, pick(stream, `"stream_options":{"include_usage":true},`, ""), messages)
+	case Ollama, Cohere:
+		return pick(api == Ollama, "/api/chat", "/v2/chat"), fmt.Appendf(nil, `{"model":%s,"stream":%t,%s}`, m, stream, messages)
+	case Vercel:
+		return "/v3/ai/language-model", fmt.Appendf(nil, `{"prompt":[{"role":"user","content":[{"type":"text","text":%s}]}]}`, p)
 	case Responses:
 		return "/v1/responses", fmt.Appendf(nil, `{"model":%s,"stream":%t,"input":%s}`, m, stream, p)
 	case Gemini:
@@ -150,6 +175,14 @@ func (api API) Request(model, prompt string, stream bool) (path string, body []b
 			fmt.Appendf(nil, `{"anthropic_version":"bedrock-2023-05-31","max_tokens":1024,%s}`, messages)
 	}
 	return "/v1/messages", fmt.Appendf(nil, `{"model":%s,"stream":%t,"max_tokens":1024,%s}`, m, stream, messages)
+}
+
+// Headers returns the lines that go with Request, in the one API that needs any.
+func (api API) Headers(model string, stream bool) []string {
+	if api != Vercel {
+		return nil
+	}
+	return []string{"Ai-Language-Model-Id: " + model, fmt.Sprint("Ai-Language-Model-Streaming: ", stream)}
 }
 
 func quote(text string) string {

@@ -12,13 +12,17 @@ func (r Reply) chatUsage() string {
 
 func (r Reply) chatFinish() string { return pick(len(r.Calls) > 0, `"tool_calls"`, `"stop"`) }
 
+func (c Call) asFunction(arguments string) string {
+	return fmt.Sprintf(`{"id":%q,"type":"function","function":{"name":%s,"arguments":%s}%s}`, c.ID, quote(c.Name), quote(arguments),
+		pick(c.Signature == "", "", `,"extra_content":{"google":{"thought_signature":`+quote(c.Signature)+"}}"))
+}
+
 func (r Reply) chatBody() string {
 	var calls []string
 	for _, c := range r.Calls {
-		calls = append(calls, fmt.Sprintf(`{"id":%q,"type":"function","function":{"name":%s,"arguments":%s}}`,
-			c.ID, quote(c.Name), quote(c.Arguments)))
+		calls = append(calls, c.asFunction(c.Arguments))
 	}
-	return fmt.Sprintf(`{"id":%q,"object":"chat.completion","created":1790000000,"model":%q,`+
+	return fmt.Sprintf(`{"id":%q,"object":"chat.completion","created":1790000000,"model":%q,"system_fingerprint":null,`+
 		`"choices":[{"index":0,"message":{"role":"assistant","content":%s%s},"finish_reason":%s}],"usage":%s}`,
 		r.ID, r.Model, pick(r.Text == "", "null", quote(r.Text)),
 		pick(calls == nil, "", `,"tool_calls":[`+strings.Join(calls, ",")+"]"), r.chatFinish(), r.chatUsage())
@@ -27,8 +31,9 @@ func (r Reply) chatBody() string {
 func (r Reply) chatEvents() (events []event) {
 	chunk := func(choices, usage string) {
 		events = append(events, event{data: fmt.Sprintf(
-			`{"id":%q,"object":"chat.completion.chunk","created":1790000000,"model":%q,"service_tier":"default","choices":[%s],"usage":%s,"obfuscation":%q}`,
-			r.ID, r.Model, choices, usage, strings.Repeat("x", len(events)%13))})
+			`{"id":%q,"object":"chat.completion.chunk","created":1790000000,"model":%q,"service_tier":"default","choices":[%s],%s"obfuscation":%q}`,
+			r.ID, r.Model, choices, pick(r.LikeMistral && usage == "null", "", `"usage":`+usage+","),
+			strings.Repeat("x", len(events)%13))})
 	}
 	delta := func(members, finish string) {
 		chunk(`{"index":0,"delta":{`+members+`},"logprobs":null,"finish_reason":`+finish+"}", "null")
@@ -38,7 +43,10 @@ func (r Reply) chatEvents() (events []event) {
 		delta(`"content":`+quote(word), "null")
 	}
 	for i, c := range r.Calls {
-		delta(fmt.Sprintf(`"tool_calls":[{"index":%d,"id":%q,"type":"function","function":{"name":%s,"arguments":""}}]`, i, c.ID, quote(c.Name)), "null")
+		delta(fmt.Sprintf(`"tool_calls":[{"index":%d,%s]`, i, c.asFunction(pick(r.LikeMistral, c.Arguments, ""))[1:]), "null")
+		if r.LikeMistral {
+			continue
+		}
 		for _, half := range halves(c.Arguments) {
 			delta(fmt.Sprintf(`"tool_calls":[{"index":%d,"function":{"arguments":%s}}]`, i, quote(half)), "null")
 		}

@@ -41,9 +41,10 @@ func Load(path string) (*Table, error) {
 }
 
 func readOverride(entry yamlfile.Value) *model {
-	fields := entry.Fields(append([]string{"model", "host", "long_context", "changes"}, fileNames[:]...)...)
+	fields := entry.Fields(append([]string{"model", "host", "long_context", "changes", "max_output"}, fileNames[:]...)...)
 	m := &model{names: readPatterns(fields.Require("model")), hosts: readPatterns(fields.Get("host"))}
-	m.prices = []price{readPrice(fields)}
+	maxOutput, _ := fields.Get("max_output").Int(1, 1<<30)
+	m.prices, m.maxOutput = []price{readPrice(fields)}, int64(maxOutput)
 	for _, change := range fields.Get("changes").List() {
 		fields := change.Fields(append([]string{"from", "long_context"}, fileNames[:]...)...)
 		p, from := readPrice(fields), fields.Require("from")

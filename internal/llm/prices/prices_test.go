@@ -17,7 +17,7 @@ func check(t *testing.T, table *Table, host string, at time.Time, u Usage, want 
 	t.Helper()
 	cost := table.Cost(host, at, u)
 	got := cost.USD.Decimal()
-	if cost.UnknownModel {
+	if cost.Source == Unknown {
 		got += " unknown"
 	}
 	if got != want {

@@ -78,6 +78,8 @@ type model struct {
 	names  patterns
 	hosts  patterns // empty for any
 	prices []price  // the last that applies wins
+	// maxOutput is 0 unless the operator gives it.
+	maxOutput int64
 }
 
 func (m *model) priceAt(tier string, at time.Time) *price {

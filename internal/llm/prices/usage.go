@@ -1,5 +1,7 @@
 package prices
 
+import "aa-proxy/internal/base/money"
+
 // Usage is what one model consumed. No token is in two counts, except Reasoning.
 type Usage struct {
 	// Model is the name to price by. Alias is tried if Model is not known:
@@ -9,6 +11,10 @@ type Usage struct {
 	Tier string
 	// Regional is set when the provider says that it kept the call in one region.
 	Regional bool
+	// Local is set for a model that runs on this machine.
+	Local bool
+	// Stated is what the reply says that the whole call cost, if it does.
+	Stated *money.USD
 
 	Input          int64
 	CacheRead      int64

@@ -11,7 +11,8 @@ import (
 // are nearly all events, and leaves any other event to encoding/json.
 func (e *Event) appendBody(out []byte) ([]byte, error) {
 	if e.Uninspected || e.Estimated || len(e.Injected)+len(e.Findings)+len(e.MoreFingerprints)+len(e.ProviderTools) > 0 ||
-		len(e.Capabilities)+len(e.Headers)+len(e.Unseen) > 0 || e.CapabilitySource != "" ||
+		len(e.Capabilities)+len(e.Headers)+len(e.Unseen) > 0 || e.CapabilitySource != "" || e.CostSource != "" || e.Subscription || e.Unmetered || e.Free || e.ToolAlias != "" ||
+
 		e.Detail != "" || e.Hint != "" || e.Tool != "" || e.ToolKind != "" || e.ToolServer != "" || e.Arguments != "" ||
 		e.ApprovalID != "" || e.ClaimedOrgID != "" || e.ClaimedUsername != "" || e.Actor != "" {
 		withoutSeq := *e

@@ -60,6 +60,9 @@ var Verdicts = []Verdict{Forward, ForwardRedacted, Block}
 // OutcomeLabelSent is the outcome of a redacted request that was for a service, which may keep the label, and not for a model.
 const OutcomeLabelSent = "label sent"
 
+// OutcomeOrphaned is the outcome of a call whose proxy stopped before it ended.
+const OutcomeOrphaned = "orphaned"
+
 // An Event is one entry of the trail. Its JSON form is public, so fields may only be added.
 // Text from traffic must be scrubbed of secrets before it is put here.
 type Event struct {
@@ -98,6 +101,7 @@ type Event struct {
 	Tool       string `json:"tool,omitempty"`
 	ToolKind   string `json:"tool_kind,omitempty"`
 	ToolServer string `json:"tool_server,omitempty"`
+	ToolAlias  string `json:"tool_alias,omitempty"` // its toolset, or its provider's own name for it
 	Arguments  string `json:"arguments,omitempty"`
 	ApprovalID string `json:"approval_id,omitempty"`
 	// Capabilities are what the call could do, and CapabilitySource how that was found: configured, known, inferred or unknown.
@@ -117,6 +121,13 @@ type Event struct {
 	CacheReadTokens  int64      `json:"cache_read_tokens,omitempty"`
 	CacheWriteTokens int64      `json:"cache_write_tokens,omitempty"`
 	ReasoningTokens  int64      `json:"reasoning_tokens,omitempty"`
+	// CostSource is set unless the model has a listed price: provider, local, same_name or unknown_model.
+	CostSource string `json:"cost_source,omitempty"`
+	// Subscription marks a call that is made with a subscription's login, and Unmetered one whose cost cannot be read.
+	Subscription bool `json:"subscription,omitempty"`
+	Unmetered    bool `json:"unmetered,omitempty"`
+	// Free marks a request for a model that is priced at zero.
+	Free bool `json:"free,omitempty"`
 
 	// Status is the HTTP status that the client got, where it is known by then.
 	Status  int    `json:"status,omitempty"`

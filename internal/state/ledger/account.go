@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"context"
+	"slices"
 	"strings"
 	"time"
 
@@ -38,6 +39,27 @@ func (l *Ledger) accountsOf(s Spender) []account {
 	return all
 }
 
+// subscribed is the part of an account's reservations or spend that subscriptions cover.
+func (a account) subscribed() account { return "subscribed " + a }
+
+// withSubscribed returns the accounts in which a call is summed up.
+func withSubscribed(accounts []account, isSubscription bool) []account {
+	for _, name := range accounts {
+		if isSubscription {
+			accounts = append(slices.Clip(accounts), name.subscribed())
+		}
+	}
+	return accounts
+}
+
+// countedBy returns how much of an account's sum a cap counts.
+func (a account) countedBy(limit policy.Cap, sums map[account]money.USD) money.USD {
+	if limit.IgnoresSubscriptions {
+		return sums[a] - sums[a.subscribed()]
+	}
+	return sums[a]
+}
+
 // withAccounts selects the rows of any of some accounts. SQLite builds a temporary table for IN, which costs more than the look-ups.
 func withAccounts(accounts []account) store.Condition {
 	where := store.Condition{SQL: "(account = ?" + strings.Repeat(" OR account = ?", len(accounts)-1) + ")"}
@@ -53,10 +75,16 @@ type counterKey struct {
 	period  string
 }
 
+// paidOnly ends the period of a counter that leaves subscriptions out.
+const paidOnly = " paid"
+
 func keyOf(c policy.Cap) counterKey {
 	key := counterKey{period: string(c.Period) + " " + c.Zone.String()}
 	if c.Period == policy.Window {
 		key.period = string(c.Period) + " " + c.Length.String()
+	}
+	if c.IgnoresSubscriptions {
+		key.period += paidOnly
 	}
 	for i, name := range (Spender{c.Org, c.Team, c.AgentID}).accounts() {
 		if tiers[i] == c.Tier {
@@ -106,7 +134,11 @@ func newCounter(ctx context.Context, q store.Querier, c policy.Cap, now time.Tim
 		where = where.And(`agent_id IN (WITH RECURSIVE family (id) AS (SELECT CAST(? AS TEXT)
 			UNION SELECT agents.id FROM agents JOIN family ON agents.parent_id = family.id WHERE by_parent) SELECT id FROM family)`, c.AgentID)
 	}
-	_, err := store.One(ctx, q, "SELECT CAST(COALESCE(SUM(cost), 0) AS BIGINT) FROM spend"+where.Where(), where.Args, &opened.spent)
+	counted := "cost"
+	if c.IgnoresSubscriptions {
+		counted += " - subscribed"
+	}
+	_, err := store.One(ctx, q, "SELECT CAST(COALESCE(SUM("+counted+"), 0) AS BIGINT) FROM spend"+where.Where(), where.Args, &opened.spent)
 	return opened, err
 }
 
@@ -116,8 +148,9 @@ func (l *Ledger) readHeld(ctx context.Context, q store.Querier, from string, arg
 	err := store.Each(ctx, q, from, args, func(row store.Row) error {
 		var s Spender
 		var amount money.USD
-		err := row.Scan(&s.Org, &s.Team, &s.AgentID, &amount)
-		for _, name := range l.accountsOf(s) {
+		var isSubscription bool
+		err := row.Scan(&s.Org, &s.Team, &s.AgentID, &amount, &isSubscription)
+		for _, name := range withSubscribed(l.accountsOf(s), isSubscription) {
 			held[name] += amount
 		}
 		return err
@@ -125,4 +158,4 @@ func (l *Ledger) readHeld(ctx context.Context, q store.Querier, from string, arg
 	return held, err
 }
 
-const selectHeld = "SELECT org_id, team_id, agent_id, amount FROM reservations"
+const selectHeld = "SELECT org_id, team_id, agent_id, amount, subscription FROM reservations"

@@ -35,7 +35,7 @@ type spendKey struct {
 }
 
 type spendTotals struct {
-	cost                 money.USD
+	cost, subscribed     money.USD
 	calls, input, output int64
 }
 
@@ -105,13 +105,13 @@ func (b *book) countersOf(r *Reservation) ([]*counter, error) {
 
 // held returns what the calls in flight have reserved of an account. This process's
 // share is kept in memory, so the cost does not grow with its open streams.
-func (b *book) held(name account) (amount money.USD, err error) {
+func (b *book) held(name account, limit policy.Cap) (amount money.USD, err error) {
 	if b.heldByOthers == nil {
 		owner := b.ledger.owner
 		b.heldByOthers, err = b.ledger.readHeld(b.tx.Context(), b.tx,
 			selectHeld+" WHERE owner < ? UNION ALL "+selectHeld+" WHERE owner > ?", owner, owner)
 	}
-	return b.heldByOthers[name] + b.ledger.held[name] + b.heldChange[name], err
+	return name.countedBy(limit, b.heldByOthers) + name.countedBy(limit, b.ledger.held) + name.countedBy(limit, b.heldChange), err
 }
 
 // charge adds an event's cost to the history, and to every counter whose period
@@ -123,15 +123,18 @@ func (b *book) charge(e *audit.Event, at time.Time, calls int64) error {
 		return err
 	}
 	for _, name := range accounts {
-		for _, c := range b.counters[name] {
-			if c.starts <= at.UnixMicro() && at.UnixMicro() < c.ends {
+		for period, c := range b.counters[name] {
+			if c.starts <= at.UnixMicro() && at.UnixMicro() < c.ends && (!e.Subscription || !strings.HasSuffix(period, paidOnly)) {
 				c.spent, c.dirty = c.spent+*e.Cost, true
 			}
 		}
 	}
 	key := spendKey{at.Truncate(bucket).UnixMicro(), spender, safetext.Key(e.Model)}
 	t := b.spend[key]
-	b.spend[key] = spendTotals{t.cost + *e.Cost, t.calls + calls,
+	if e.Subscription {
+		t.subscribed += *e.Cost
+	}
+	b.spend[key] = spendTotals{t.cost + *e.Cost, t.subscribed, t.calls + calls,
 		t.input + min(max(e.InputTokens, 0), maxTokens), t.output + min(max(e.OutputTokens, 0), maxTokens)}
 	b.ledger.trail.Append(b.tx, e)
 	return nil
@@ -171,10 +174,10 @@ func (r *Reservation) alert(limit policy.Cap, c *counter, percent int) *audit.Ev
 
 func (b *book) flushSpend() error {
 	for key, t := range b.spend {
-		if _, err := b.tx.Exec(`INSERT INTO spend VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (ts, agent_id, org_id, team_id, model) DO UPDATE SET
-			cost = spend.cost + excluded.cost, calls = spend.calls + excluded.calls,
+		if _, err := b.tx.Exec(`INSERT INTO spend VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (ts, agent_id, org_id, team_id, model) DO UPDATE SET
+			cost = spend.cost + excluded.cost, subscribed = spend.subscribed + excluded.subscribed, calls = spend.calls + excluded.calls,
 			input_tokens = spend.input_tokens + excluded.input_tokens, output_tokens = spend.output_tokens + excluded.output_tokens`,
-			key.ts, key.AgentID, key.Org, key.Team, key.model, int64(t.cost), t.calls, t.input, t.output); err != nil {
+			key.ts, key.AgentID, key.Org, key.Team, key.model, int64(t.cost), t.calls, t.input, t.output, int64(t.subscribed)); err != nil {
 			return err
 		}
 	}

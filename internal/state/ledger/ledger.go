@@ -80,14 +80,18 @@ func Open(ctx context.Context, s *store.Store, trail *audit.Trail, options Optio
 type origin struct {
 	Spender
 	requestID, agentName, parentID, host, model string
+	subscription                                bool
 }
 
 func originOf(e *audit.Event) origin {
-	return origin{spenderOf(e), cmp.Or(e.RequestID, e.ID), e.AgentName, e.ParentAgentID, e.Host, e.Model}
+	return origin{spenderOf(e), cmp.Or(e.RequestID, e.ID), e.AgentName, e.ParentAgentID, e.Host, e.Model, e.Subscription}
 }
 
 func (o origin) event(kind audit.Type) *audit.Event {
-	return &audit.Event{Type: kind, RequestID: o.requestID, AgentID: o.AgentID, AgentName: o.agentName, ParentAgentID: o.parentID, OrgID: o.Org, TeamID: o.Team, Host: o.host, Model: o.model}
+	return &audit.Event{
+		Type: kind, RequestID: o.requestID, AgentID: o.AgentID, AgentName: o.agentName, ParentAgentID: o.parentID,
+		OrgID: o.Org, TeamID: o.Team, Host: o.host, Model: o.model, Subscription: o.subscription,
+	}
 }
 
 // A Reservation is money set aside for one call. It must be settled or released.
@@ -154,7 +158,7 @@ func (b *book) reserve(r *Reservation, events []*audit.Event) (refusal, err erro
 			return refusal, err
 		}
 	}
-	for _, name := range r.accounts {
+	for _, name := range withSubscribed(r.accounts, r.origin.subscription) {
 		b.heldChange[name] += r.amount
 	}
 	b.ledger.trail.Append(b.tx, events...)
@@ -172,7 +176,7 @@ func (b *book) admit(r *Reservation) (refusal, err error) {
 		}
 	}
 	for i, c := range counters {
-		if held, err := b.held(r.keys[i].account); err != nil {
+		if held, err := b.held(r.keys[i].account, r.caps[i]); err != nil {
 			return nil, err
 		} else if c.spent+held >= r.caps[i].Limit {
 			return ErrBusy, nil

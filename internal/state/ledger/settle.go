@@ -69,7 +69,7 @@ func (l *Ledger) ChargeStored(caps []policy.Cap, spend *audit.Event, responseID 
 func (o origin) complete(spend *audit.Event) {
 	spend.Type, spend.RequestID, spend.Cost = audit.SpendRecorded, o.requestID, new(min(max(*spend.Cost, 0), maxCost))
 	spend.AgentID, spend.AgentName, spend.ParentAgentID, spend.OrgID, spend.TeamID = o.AgentID, o.agentName, o.parentID, o.Org, o.Team
-	spend.Host, spend.Model = cmp.Or(spend.Host, o.host), cmp.Or(spend.Model, o.model)
+	spend.Host, spend.Model, spend.Subscription = cmp.Or(spend.Host, o.host), cmp.Or(spend.Model, o.model), o.subscription
 }
 
 // responseKey holds the host, so that one server cannot claim another's responses as paid.
@@ -97,8 +97,8 @@ func (b *book) chargeAndReview(r *Reservation, spend *audit.Event, calls int64) 
 
 func (b *book) insertReservation(r *Reservation) error {
 	o := r.origin
-	_, err := b.tx.Exec("INSERT INTO reservations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-		b.ledger.owner, o.requestID, b.now.UnixMicro(), o.AgentID, o.Org, o.Team, o.host, safetext.Key(o.model), int64(r.amount))
+	_, err := b.tx.Exec("INSERT INTO reservations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+		b.ledger.owner, o.requestID, b.now.UnixMicro(), o.AgentID, o.Org, o.Team, o.host, safetext.Key(o.model), int64(r.amount), o.subscription)
 	return err
 }
 
@@ -114,7 +114,7 @@ func (r *Reservation) end(record func(*book) error) {
 	}
 	l := r.ledger
 	apply := func(b *book) error {
-		for _, name := range r.accounts {
+		for _, name := range withSubscribed(r.accounts, r.origin.subscription) {
 			b.heldChange[name] -= r.amount
 		}
 		b.tx.OnCommit(func() { l.inFlight.Add(-1) })

@@ -119,14 +119,16 @@ func (r *report) since(start time.Time) (*totals, error) {
 	t := &totals{byAccount: map[account]money.USD{}, byModel: map[string]money.USD{}}
 	r.periods[start.UnixMicro()] = t
 	rows := r.Visible.And("ts >= ?", start.UnixMicro())
-	query := "SELECT org_id, team_id, agent_id, model, CAST(SUM(cost) AS BIGINT) FROM spend" + rows.Where() + " GROUP BY org_id, team_id, agent_id, model"
+	query := "SELECT org_id, team_id, agent_id, model, CAST(SUM(cost) AS BIGINT), CAST(SUM(subscribed) AS BIGINT) FROM spend" +
+		rows.Where() + " GROUP BY org_id, team_id, agent_id, model"
 	return t, store.Each(r.ctx, r.q, query, rows.Args, func(row store.Row) error {
 		var s Spender
 		var model string
-		var cost money.USD
-		err := row.Scan(&s.Org, &s.Team, &s.AgentID, &model, &cost)
+		var cost, subscribed money.USD
+		err := row.Scan(&s.Org, &s.Team, &s.AgentID, &model, &cost, &subscribed)
 		for _, name := range r.ledger.accountsOf(s) {
 			t.byAccount[name] += cost
+			t.byAccount[name.subscribed()] += subscribed
 		}
 		if s.within(r.Only) && !r.AgentsOnly {
 			t.byModel[model] += cost
@@ -226,14 +228,14 @@ func (r *report) capsOf(owner Line) (caps []policy.Cap) {
 func (r *report) line(line Line, limit policy.Cap) (Line, error) {
 	limit.Org, limit.Team, limit.AgentID = line.Org, line.Team, line.AgentID
 	key := keyOf(limit)
-	line.Period, line.Policy, line.Reserved = limit.Period, limit.Document, r.held[key.account]
+	line.Period, line.Policy, line.Reserved = limit.Period, limit.Document, key.account.countedBy(limit, r.held)
 	if limit.Period != policy.Window {
 		start, end := limit.Bounds(r.now)
 		t, err := r.since(start)
 		if err != nil {
 			return line, err
 		}
-		line.Spent, line.Resets = t.byAccount[key.account], &end
+		line.Spent, line.Resets = key.account.countedBy(limit, t.byAccount), &end
 	} else if c := r.windows[key]; c != nil {
 		line.Spent, line.Resets = c.spent, new(c.resets())
 	}

@@ -50,10 +50,10 @@ type orphan struct {
 
 func (l *Ledger) readOrphans(ctx context.Context, q store.Querier) ([]orphan, error) {
 	cutoff := l.now().Add(-lease).UnixMicro()
-	return store.All(ctx, q, `SELECT owner, request_id, ts, agent_id, org_id, team_id, host, model, amount FROM reservations
+	return store.All(ctx, q, `SELECT owner, request_id, ts, agent_id, org_id, team_id, host, model, amount, subscription FROM reservations
 		WHERE owner <> ? AND ts < ? AND owner NOT IN (SELECT owner FROM reservation_owners WHERE heartbeat >= ?) LIMIT ?`,
 		[]any{l.owner, cutoff, cutoff, orphansAtOnce}, func(row store.Row) (o orphan, err error) {
-			err = row.Scan(&o.owner, &o.requestID, &o.ts, &o.AgentID, &o.Org, &o.Team, &o.host, &o.model, &o.amount)
+			err = row.Scan(&o.owner, &o.requestID, &o.ts, &o.AgentID, &o.Org, &o.Team, &o.host, &o.model, &o.amount, &o.subscription)
 			return o, err
 		})
 }
@@ -82,21 +82,23 @@ func (b *book) settleOrphan(o orphan) error {
 	if err := b.noteCharge(o.requestID, time.UnixMicro(o.ts), o.amount); err != nil {
 		return err
 	}
-	return b.charge(o.estimate(o.amount, "the proxy stopped before this call ended, so it is charged what it had reserved"), time.UnixMicro(o.ts), 1)
+	e := o.estimate(o.amount, orphanDetail)
+	e.Outcome, e.Hint = audit.OutcomeOrphaned, "that is the most it could have cost; to correct it: aa-proxy budget adjust --estimates --cost USD"
+	return b.charge(e, time.UnixMicro(o.ts), 1)
 }
+
+// orphanDetail is how Adjust knows such a charge, also one by an earlier release.
+const orphanDetail = "the proxy stopped before this call ended, so it is charged what it had reserved"
 
 // withdrawEstimate undoes settleOrphan for a process that was only stalled, and now knows the real cost.
 func (b *book) withdrawEstimate(r *Reservation) (found bool, err error) {
 	var ts int64
-	found, err = store.One(b.tx.Context(), b.tx, "DELETE FROM charges WHERE id = ? RETURNING ts", []any{r.origin.requestID}, &ts)
+	var charged money.USD
+	found, err = store.One(b.tx.Context(), b.tx, "DELETE FROM charges WHERE id = ? RETURNING ts, cost", []any{r.origin.requestID}, &ts, &charged)
 	if err != nil || !found {
 		return false, err
 	}
-	own := withAccounts(r.accounts)
-	if _, err := b.tx.Exec("DELETE FROM budget_suspensions"+own.Where(), own.Args...); err != nil {
-		return false, err
-	}
-	return true, b.charge(r.origin.estimate(-r.amount, "the call ended after all, so its estimate is withdrawn"), time.UnixMicro(ts), -1)
+	return true, b.correct(r.origin.estimate(-charged, "the call ended after all, so its estimate is withdrawn"), time.UnixMicro(ts), -1)
 }
 
 func (o origin) estimate(cost money.USD, why string) *audit.Event {

@@ -212,4 +212,10 @@ var migrations = []migration{{
 		`UPDATE agents SET by_parent = TRUE WHERE parent_id <> '' AND id IN (SELECT agent_id FROM events
 			WHERE event_type = 'GovernanceMutation' AND body LIKE '%"reason":"agent added"%"actor":"agent:%')`,
 	},
+}, {
+	both: []string{
+		// The part of the cost that a subscription covers.
+		`ALTER TABLE spend ADD COLUMN subscribed BIGINT NOT NULL DEFAULT 0`,
+		`ALTER TABLE reservations ADD COLUMN subscription BOOLEAN NOT NULL DEFAULT FALSE`,
+	},
 }}
