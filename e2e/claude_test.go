@@ -168,6 +168,16 @@ func TestAThreadGoesOnAfterARefusalAndItsResultsAreJudged(t *testing.T) {
 	}
 }
 
+func TestAResultOfAForgottenCallMeetsEveryRuleOnResults(t *testing.T) {
+	t.Parallel()
+	o, p := startClaude(t, `tools: {fetch: {requires_approval_if: 'tool_result contains "poison"'}}`)
+	earlier := &anthropic.BetaMessage{ID: "msg_from_before_a_restart"}
+	answering(p, "reject", func() bool { return p.client().turn(continuing(earlier), false, resultOf("fetch", "poison")) != nil })
+	if sent := o.last(t).body; strings.Contains(sent, `"text":"poison"`) {
+		t.Errorf("the origin got %s", sent)
+	}
+}
+
 func TestParallelCallsInThreadsPassACapByOneAtMost(t *testing.T) {
 	t.Parallel()
 	o := startOrigin(t, provider(llmtest.Reply{Text: "ok", Input: 180_000, Output: 10}))

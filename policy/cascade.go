@@ -20,7 +20,9 @@ type cascade struct {
 	credentials Credentials
 	caps        []Cap
 
-	hasToolRules, namesHTTPRequest, readsToolResult bool
+	hasToolRules, namesHTTPRequest bool
+	// resultTools are the names under which a condition reads a tool's result.
+	resultTools []string
 }
 
 // Rules is a policy as it applies to one agent.
@@ -88,11 +90,18 @@ func (p *Policy) collect(agent *Agent) *cascade {
 	for _, d := range slices.Concat(docs, p.toolScoped) {
 		c.hasToolRules = c.hasToolRules || d.allow.plain|d.deny.plain != 0 || len(d.allow.mcpTools)+len(d.deny.mcpTools) > 0
 		c.namesHTTPRequest = c.namesHTTPRequest || d.tools[httpRequestTool] != nil || d.scope == scope{toolScope, httpRequestTool}
-		for _, rule := range d.tools {
+		for name, rule := range d.tools {
 			c.hasToolRules = c.hasToolRules || rule.denied || rule.perHour >= 0 || rule.onCall != nil
-			c.readsToolResult = c.readsToolResult || rule.onResult != nil
+			if rule.onResult != nil {
+				c.resultTools = append(c.resultTools, name)
+			}
+			if rule.onResult != nil && d.scope.level == toolScope {
+				c.resultTools = append(c.resultTools, d.scope.id)
+			}
 		}
 	}
+	slices.Sort(c.resultTools)
+	c.resultTools = slices.Compact(c.resultTools)
 	return c
 }
 
@@ -104,7 +113,7 @@ func (r Rules) HasToolRules() bool { return r.cascade.hasToolRules }
 func (r Rules) NamesHTTPRequest() bool { return r.cascade.namesHTTPRequest }
 
 // ReadsToolResult reports whether any condition reads what a tool returned.
-func (r Rules) ReadsToolResult() bool { return r.cascade.readsToolResult }
+func (r Rules) ReadsToolResult() bool { return len(r.cascade.resultTools) > 0 }
 
 // NamesHost reports whether an allowlist names a canonical host exactly, which
 // lets it resolve to a private address.

@@ -58,6 +58,9 @@ func (r Rules) begin(action Action, now time.Time) *evaluation {
 		return e
 	}
 	e.tool = r.policy.identify(action.Tool)
+	if action.Tool.Result != nil && action.Tool.Name == "" { // it could be any tool's
+		e.tool.names = append(e.tool.names, r.cascade.resultTools...)
+	}
 	for _, names := range [][]string{e.tool.families, e.tool.names} {
 		for _, name := range names {
 			e.docs = append(slices.Clip(e.docs), r.policy.byScope[scope{toolScope, name}]...)

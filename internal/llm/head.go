@@ -56,10 +56,10 @@ func (h Head) IsSubscription() bool {
 	}
 	scheme, token, _ := strings.Cut(logins[0], " ")
 	var isLogin bool
-	switch {
-	case h.Host == "api.anthropic.com":
+	switch h.Host {
+	case "api.anthropic.com":
 		isLogin = strings.HasPrefix(token, "sk-ant-oat")
-	case h.Host == "chatgpt.com":
+	case "chatgpt.com":
 		isLogin = !strings.HasPrefix(token, "sk-")
 	default: // these take nothing but a login
 		isLogin = h.Host == "cloudcode-pa.googleapis.com" || h.Host == "daily-cloudcode-pa.googleapis.com" || h.isUnder("githubcopilot.com")
