@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/cgi"
 	"os"
@@ -26,7 +27,7 @@ type forge struct {
 func startForge(t *testing.T, flags ...string) *forge {
 	f := &forge{proxy: newProxy(t), dir: t.TempDir()}
 	backend := &cgi.Handler{
-		Path: testenv.Program(t, "git"), Args: []string{"http-backend"},
+		Path: testenv.Program(t, "git"), Args: []string{"http-backend"}, Stderr: io.Discard,
 		Env: []string{"GIT_PROJECT_ROOT=" + f.dir, "GIT_HTTP_EXPORT_ALL=1", "REMOTE_USER=test"},
 	}
 	o := startOrigin(t, func(w http.ResponseWriter, r *http.Request) {

@@ -80,10 +80,7 @@ func nodeThatHeedsTheProxy(t *testing.T) []string {
 	return []string{node, "--require", writeFile(t, t.TempDir(), "proxy.cjs", fmt.Sprintf("const u = require(%q); u.setGlobalDispatcher(new u.EnvHttpProxyAgent())", undici))}
 }
 
-func TestNpmInstallsAScopedPackage(t *testing.T) {
-	t.Parallel()
-	npm := testenv.Program(t, "npm")
-	const manifest = `{"name":"@scope/thing","version":"1.0.0","dist":{"tarball":"https://registry.test/thing.tgz"}}`
+func npmTarball(t *testing.T, manifest string) []byte {
 	var tarball bytes.Buffer
 	zipper := gzip.NewWriter(&tarball)
 	archive := tar.NewWriter(zipper)
@@ -91,12 +88,19 @@ func TestNpmInstallsAScopedPackage(t *testing.T) {
 	must(archive.Write([]byte(manifest)))
 	check(t, archive.Close())
 	check(t, zipper.Close())
+	return tarball.Bytes()
+}
+
+func TestNpmInstallsAScopedPackage(t *testing.T) {
+	t.Parallel()
+	npm := testenv.Program(t, "npm")
+	const manifest = `{"name":"@scope/thing","version":"1.0.0","dist":{"tarball":"https://registry.test/thing.tgz"}}`
 	o := startOrigin(t, func(w http.ResponseWriter, r *http.Request) {
 		switch r.RequestURI {
 		case "/@scope%2fthing":
 			fmt.Fprintf(w, `{"name":"@scope/thing","dist-tags":{"latest":"1.0.0"},"versions":{"1.0.0":%s}}`, manifest)
 		case "/thing.tgz":
-			_, _ = w.Write(tarball.Bytes())
+			_, _ = w.Write(npmTarball(t, manifest))
 		default:
 			http.NotFound(w, r)
 		}

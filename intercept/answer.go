@@ -86,6 +86,8 @@ func (r *request) refuse(refused *refusal) {
 	switch rejection := r.pushRejection(refused); {
 	case rejection != nil:
 		reply = rejection
+	case refused.status == http.StatusForbidden && isGit(r.in):
+		reply = r.gitRefusal(refused)
 	case r.mcp != nil && r.mcp.HasRequests() && refused.isDecision():
 		refused.label(r.mcp.Header())
 		r.mcp.Refuse(refused.Error())
@@ -94,6 +96,8 @@ func (r *request) refuse(refused *refusal) {
 		reply.Header.Del("Retry-After")
 		reply.Status = refused.llmStatus()
 		reply.Body = r.endpoint.Refusal(reply.Header, reply.Status, refused.Error())
+	case isAWSSDK(r.in):
+		reply = awsRefusal(r.in, refused)
 	case isGRPC(r.in):
 		reply = &mitm.Reply{Status: http.StatusOK, Header: http.Header{"Content-Type": {"application/grpc"}}}
 		refused.label(reply.Header)

@@ -1,6 +1,7 @@
 package intercept
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -34,6 +35,7 @@ type exchange struct {
 	committed bool
 	modelCall *modelCall // nil unless the subject has been read, and is an LLM call
 	subject   holdable   // nil until one is judged
+	namesHost bool       // a network rule has named the host
 }
 
 // anonymous has the id under which such callers are counted.
@@ -42,7 +44,7 @@ var anonymous = &policy.Agent{ID: registry.AnonymousID}
 func (p *Pipeline) newExchange(ctx context.Context, route mitm.Route, agent *registry.Agent, method, path string) *exchange {
 	e := &audit.Event{
 		Type: audit.RequestForwarded, Verdict: audit.Forward,
-		Scheme: route.Scheme, Host: route.Host, Port: route.Port, Client: route.Client.String(),
+		Scheme: route.Scheme, Host: route.Host, Port: route.Port, Client: route.Client.String(), RunID: p.config.RunID,
 	}
 	e.Stamp()
 	facts := anonymous
@@ -72,7 +74,7 @@ func (x *exchange) secretsDestination() secrets.Destination {
 }
 
 func (x *exchange) destination() egress.Destination {
-	return egress.Destination{Host: x.route.Host, Port: x.route.Port, Named: x.rules.NamesHost(x.route.Host)}
+	return egress.Destination{Host: x.route.Host, Port: x.route.Port, Named: x.namesHost || x.rules.NamesHost(x.route.Host)}
 }
 
 func (x *exchange) target(uri string) steps.Target {
@@ -82,9 +84,9 @@ func (x *exchange) target(uri string) steps.Target {
 func (x *exchange) steps() steps.Judge { return steps.Judge{Rules: x.rules, State: x} }
 
 // judge takes a subject through the steps. If it returns no error, the subject is recorded and may be sent.
-func (x *exchange) judge(subject holdable, uri string) error {
+func (x *exchange) judge(subject holdable, to steps.Target) error {
 	x.subject = subject
-	result, err := x.steps().Run(x.target(uri), subject)
+	result, err := x.steps().Run(to, subject)
 	if err != nil {
 		x.describe(result)
 	}
@@ -96,7 +98,20 @@ func (x *exchange) judge(subject holdable, uri string) error {
 
 func (x *exchange) Evaluate(action policy.Action) policy.Decision {
 	action.Facts = x.pipeline.facts
-	return x.rules.Evaluate(action, time.Now())
+	decision := x.rules.Evaluate(action, time.Now())
+	if action.Request != nil {
+		x.namesHost = decision.NamesHost
+	}
+	return decision
+}
+
+// Granted takes a failure of the store for a no. The question that follows will meet it too.
+func (x *exchange) Granted(host string) bool {
+	ctx, cancel := context.WithTimeout(x.ctx, lookUpTimeout)
+	defer cancel()
+	id, _ := x.config.Approvals.GrantFor(ctx, x.event.AgentID, x.event.RunID, host)
+	x.event.GrantID = id
+	return id != ""
 }
 
 func (x *exchange) Serving(host string) *registry.Agent { return x.config.Registry.Serving(host) }
@@ -110,9 +125,17 @@ func (x *exchange) checkAddress() error { return x.config.Upstream.Check(x.ctx, 
 // describe puts what the steps found in the event.
 func (x *exchange) describe(result steps.Result) {
 	e := x.event
-	if call := result.AsTool; call != nil {
-		e.Tool, e.ToolKind, e.ApprovalID = call.Name, call.Kind.String(), call.ApprovalID
+	if e.ApprovalID = result.ApprovalID; result.AsTool != nil {
+		call := result.AsTool
+		e.Tool, e.ToolKind, e.ApprovalID = call.Name, call.Kind.String(), cmp.Or(call.ApprovalID, e.ApprovalID)
 		x.noteToolUse(call.Name)
+	}
+	if result.Request != nil {
+		summary := result.Request.Summary()
+		e.Refs, e.GraphQL = summary.Refs, summary.GraphQL
+		for i, ref := range e.Refs {
+			e.Refs[i] = x.scrub(ref)
+		}
 	}
 	if len(result.Found.Findings) > 0 {
 		x.describeFindings(result)
@@ -143,7 +166,7 @@ func (x *exchange) save(events ...*audit.Event) error {
 func (x *exchange) followUp(eventType audit.Type) *audit.Event {
 	e := x.event
 	return &audit.Event{
-		Type: eventType, RequestID: e.ID,
+		Type: eventType, RequestID: e.ID, RunID: e.RunID,
 		AgentID: e.AgentID, AgentName: e.AgentName, ParentAgentID: e.ParentAgentID, OrgID: e.OrgID, TeamID: e.TeamID,
 		Scheme: e.Scheme, Host: e.Host, Port: e.Port, Method: e.Method, Path: e.Path, Model: e.Model,
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"sync"
 
+	"aa-proxy/internal/rules/network"
 	"aa-proxy/internal/state/approval"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/steps"
@@ -22,6 +23,10 @@ type holdable interface {
 
 // hold puts a call to a person, and waits for the answer.
 func (x *exchange) hold(call *steps.Call, decision policy.Decision) (steps.Admission, error) {
+	if decision.Approval.Unlisted && x.event.Host != x.route.Host { // it could not be shown, and a grant would store it
+		decision.Outcome, decision.Reason, decision.Detail, decision.Hint = policy.Deny, network.ReasonUnlisted, "the host's name holds a secret", ""
+		return steps.Admission{Decision: decision}, nil
+	}
 	e := x.toolEvent(*call)
 	asked := x.ask(call, decision, *e)
 	if call.URL != "" {

@@ -1,8 +1,10 @@
 package intercept
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
+	"io"
 	"net/http"
 
 	"aa-proxy/internal/credential/inspect"
@@ -47,8 +49,10 @@ func (r *request) judgeMessage(ctx context.Context, m *message) (refused *refusa
 	var err error
 	m.opener = r
 	m.x, err = r.x.pipeline.identify(ctx, r.x.route, steps.MethodMessage, r.x.path)
+	to := r.target(m.x)
+	to.OpensSocket, to.Approved = false, r.approved
 	if m.x.event.RequestID = r.x.event.ID; err == nil {
-		err = m.x.judge(m, r.in.URL.RequestURI())
+		err = m.x.judge(m, to)
 	}
 	if err != nil {
 		return m.x.record(err)
@@ -64,7 +68,7 @@ func (m *message) Read() (content steps.Content, err error) {
 		content.Found, m.redacted = m.scan(m.data)
 	}
 	if m.found = content.Found; !m.aside {
-		content.AsCall = m.asCall
+		content.AsCall, content.Open = m.asCall, func() io.Reader { return bytes.NewReader(m.data) }
 	}
 	if m.calls == nil {
 		return content, nil
@@ -140,7 +144,7 @@ func (m *message) CheckAddress() error { return nil }
 // Commit records a message only if there is something to say. The event of its socket or stream covers the rest.
 func (m *message) Commit(result steps.Result) error {
 	asTool := result.AsTool != nil && (result.AsTool.ApprovalID != "" || result.AsTool.Counted && !m.admitted.Counted)
-	if m.call == nil && len(result.Found.Findings) == 0 && !asTool {
+	if m.call == nil && len(result.Found.Findings) == 0 && !asTool && !result.Approved {
 		return nil
 	}
 	return m.x.commit(result, m.call)

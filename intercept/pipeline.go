@@ -36,8 +36,10 @@ import (
 // Config is what a Pipeline works with. Every pointer but Waivers is required.
 type Config struct {
 	// Policy returns the policy in force. Each request asks once.
-	Policy      func() *policy.Policy
-	Callers     Callers
+	Policy  func() *policy.Policy
+	Callers Callers
+	// RunID is that of the `aa-proxy run` that the pipeline serves, if any.
+	RunID       string
 	Passthrough []Passthrough
 	MCPServers  []MCPServer
 	Unmetered   []UnmeteredRoute
@@ -89,7 +91,7 @@ func (p *Pipeline) Serve(w http.ResponseWriter, in *http.Request, route mitm.Rou
 		err = r.spawn()
 	default:
 		// Nothing leaves until every step has passed and the event is committed.
-		if err = x.judge(r, in.URL.RequestURI()); err == nil {
+		if err = x.judge(r, r.target(x)); err == nil {
 			err = r.forward()
 		}
 	}

@@ -8,8 +8,10 @@ import (
 
 	"aa-proxy/internal/base/safetext"
 	"aa-proxy/internal/credential/gitpack"
+	"aa-proxy/internal/rules/network"
 	"aa-proxy/internal/wire/codec"
 	"aa-proxy/internal/wire/httprelay"
+	"aa-proxy/internal/wire/jsonwalk"
 	"aa-proxy/mitm"
 )
 
@@ -34,6 +36,23 @@ func (r *request) pushRejection(refused *refusal) *mitm.Reply {
 		"Content-Type": {gitpack.ReportType}, "Cache-Control": {"no-store"},
 	}}
 	refused.label(reply.Header)
+	return reply
+}
+
+func isGit(r *http.Request) bool {
+	repository, _ := network.SplitGitPath(r.URL.Path)
+	return repository != "" && (strings.HasPrefix(r.UserAgent(), "git") || strings.Contains(r.URL.RawQuery, "service=git-"))
+}
+
+// gitRefusal is in the one form that each client prints: plain text, which git shows after "remote:", or the JSON of LFS.
+func (r *request) gitRefusal(refused *refusal) *mitm.Reply {
+	reply := refused.reply()
+	reply.Header.Set("Content-Type", "text/plain; charset=utf-8")
+	reply.Body = []byte(safetext.Line(refused.Error()) + "\n")
+	if strings.Contains(r.in.URL.Path, "/info/lfs/") {
+		reply.Header.Set("Content-Type", "application/vnd.git-lfs+json")
+		reply.Body = []byte(`{"message":` + jsonwalk.Quote(safetext.Line(refused.Error())) + "}")
+	}
 	return reply
 }
 

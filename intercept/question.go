@@ -52,7 +52,11 @@ func (x *exchange) ask(call *steps.Call, decision policy.Decision, shown audit.E
 	if x.subject != nil && (call.URL != "" || call.Kind == policy.MCP) {
 		x.subject.describeTo(&q)
 	}
-	return approval.Request{Call: call.ToolCall, Decision: decision, Shown: new(q.shown), Scope: q.scope}.Question()
+	asked := approval.Request{Call: call.ToolCall, Decision: decision, Shown: new(q.shown), Scope: q.scope}
+	if decision.Approval.Unlisted {
+		asked.NewHost = (&policy.Request{Host: x.route.Host, Port: x.route.Port}).Authority()
+	}
+	return asked.Question()
 }
 
 func (q *question) note(unseen string) {

@@ -11,6 +11,7 @@ import (
 
 	"aa-proxy/egress"
 	"aa-proxy/internal/credential/inspect"
+	"aa-proxy/internal/rules/network"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/steps"
 	"aa-proxy/mitm"
@@ -81,6 +82,12 @@ func (x *exchange) refusalFor(err error) *refusal {
 	if denial.Reason == policy.ReasonRateLimit {
 		refused.status, refused.retryAfter = http.StatusTooManyRequests, denial.RetryAfter
 	}
+	if denial.Stage == policy.StageAllowlist {
+		refused.detail, refused.hint = x.scrubQuote(refused.detail), x.scrubQuote(refused.hint)
+		if x.event.Path != x.path && denial.Reason == network.ReasonNotAllowed { // the line might hold a part of the secret
+			refused.hint = "add a rule for it to network.rules"
+		}
+	}
 	if start, ok := strings.CutSuffix(refused.hint, steps.ThisRoute); ok {
 		refused.hint = fmt.Sprintf("%s%s%.200s", start, x.event.Host, x.event.Path)
 	}
@@ -88,6 +95,16 @@ func (x *exchange) refusalFor(err error) *refusal {
 		refused.eventType, refused.event = audit.ToolCallIntercepted, x.toolEvent(*denial.Call)
 	}
 	return refused
+}
+
+// scrubQuote is for a text that may quote the request. A secret in a host's name is known only there.
+func (x *exchange) scrubQuote(text string) string {
+	if x.event.Host != x.route.Host {
+		text = strings.ReplaceAll(text, x.route.Host, x.event.Host)
+	}
+	const longest = 600
+	text = x.scrub(text)
+	return strings.ToValidUTF8(text[:min(len(text), longest)], "")
 }
 
 func (x *exchange) ambiguous(err error) *refusal {

@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"strings"
 
 	"github.com/dustin/go-humanize"
 
-	"aa-proxy/internal/credential/inject"
 	"aa-proxy/internal/credential/inspect"
 	"aa-proxy/internal/llm"
 	"aa-proxy/internal/mcp"
@@ -40,7 +40,8 @@ type request struct {
 	// Prepare
 	out *http.Request
 	// Commit
-	asTool *steps.Call
+	asTool   *steps.Call
+	approved bool // by a person whom the network rules asked
 }
 
 func newRequest(x *exchange, w http.ResponseWriter, in *http.Request, cancel context.CancelCauseFunc) *request {
@@ -48,7 +49,7 @@ func newRequest(x *exchange, w http.ResponseWriter, in *http.Request, cancel con
 		x: x, in: in.WithContext(x.ctx), client: httprelay.NewClient(w, in),
 		upgrade: httprelay.RequestedUpgrade(in.Header), streaming: inspect.IsStream(in),
 	}
-	r.endpoint = r.head(in.Header).Endpoint()
+	r.endpoint, x.event.OpensSocket = r.head(in.Header).Endpoint(), r.upgrade == webSocket
 	httprelay.RemoveHopHeaders(r.in.Header)
 	if r.in.Body != http.NoBody && !r.streaming { // a stream may be idle between messages for as long as it likes
 		r.in.Body = r.client.WatchBody(r.in.Body)
@@ -67,6 +68,13 @@ func newRequest(x *exchange, w http.ResponseWriter, in *http.Request, cancel con
 		return nil
 	})
 	return r
+}
+
+// target is where the request is going, for its own exchange or that of one of its messages.
+func (r *request) target(x *exchange) steps.Target {
+	to := x.target(r.in.URL.RequestURI())
+	to.Header, to.OpensSocket = r.in.Header, r.upgrade == webSocket
+	return to
 }
 
 // head is the request as package llm needs it, with the headers that came or those that go.
@@ -102,7 +110,10 @@ func (r *request) Read() (content steps.Content, err error) {
 		_ = r.client.Control.EnableFullDuplex() // HTTP/2 always is
 		r.inspected, err = x.config.Inspector.Stream(r.in, x.secretsDestination(), x.scanner, r.rpcJudge())
 	} else {
-		r.inspected, err = x.config.Inspector.Request(r.in, x.secretsDestination(), x.scanner)
+		// Only a prompt is better redacted than refused. Another of AWS's services would store the label.
+		to := x.secretsDestination()
+		to.Resigned = (r.endpoint != nil || strings.HasPrefix(x.route.Host, "bedrock-runtime")) && x.config.Injector.Signs(r.in, x.keyCall())
+		r.inspected, err = x.config.Inspector.Request(r.in, to, x.scanner)
 	}
 	if err != nil {
 		return content, x.uninspectable(err)
@@ -110,7 +121,11 @@ func (r *request) Read() (content steps.Content, err error) {
 	if r.call, err = r.recognizeLLM(); err == nil && r.call == nil {
 		r.mcp, err = r.recognizeMCP()
 	}
-	return steps.Content{AsCall: r.asCall, Model: r.call.describe(), Found: r.inspected.Result}, err
+	content = steps.Content{AsCall: r.asCall, Model: r.call.describe(), Found: r.inspected.Result}
+	if !r.streaming {
+		content.Open = r.inspected.Open
+	}
+	return content, err
 }
 
 // asCall has no arguments for a stream, whose messages bring their own.
@@ -188,31 +203,9 @@ func (r *request) editedBody() []byte {
 	return nil
 }
 
-func (x *exchange) injectKeys(out *http.Request, keyInBody bool) (err error) {
-	call := inject.Call{To: x.secretsDestination(), Agent: x.username(), KeyInBody: keyInBody}
-	if x.agent != nil {
-		for _, up := range x.agent.Registrars() {
-			call.Registrars = append(call.Registrars, up.Username)
-		}
-	}
-	if x.event.Injected, err = x.config.Injector.Swap(out, call); err == nil {
-		return nil
-	}
-	refused := &refusal{
-		status: http.StatusServiceUnavailable, stage: policy.StageCredentials.String(),
-		reason: inject.ErrUnavailable.Error(), detail: err.Error(),
-	}
-	if errors.Is(err, inject.ErrOtherKey) {
-		refused.status, refused.eventType = http.StatusForbidden, audit.CredentialBlocked
-		refused.reason = "credential not allowed for this host"
-		refused.hint = "authenticate with the placeholder, or turn off exclusive in the config file"
-	}
-	return refused
-}
-
 func (r *request) CheckAddress() error { return r.x.checkAddress() }
 
 func (r *request) Commit(result steps.Result) error {
-	r.asTool = result.AsTool
+	r.asTool, r.approved = result.AsTool, result.Approved
 	return r.x.commit(result, r.call, r.toolEvents...)
 }

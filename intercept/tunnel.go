@@ -56,7 +56,7 @@ func (p *Pipeline) Admit(ctx context.Context, route mitm.Route) (net.Conn, *mitm
 	x, err := p.identify(ctx, route, http.MethodConnect, "")
 	x.event.Uninspected = true
 	if err == nil {
-		err = x.judge(tunnel{x.tunnelContent(), x}, "")
+		err = x.judge(tunnel{x.tunnelContent(), x}, x.target(""))
 	}
 	var conn net.Conn
 	if err == nil {

@@ -65,6 +65,8 @@ type Action struct {
 	// Host is the canonical host that a request goes to. It is empty for a
 	// call that a model asks for, which sends nothing.
 	Host string
+	// Request is the request to Host. Without it, the network rules assume that anything may be sent.
+	Request *Request
 	// Model is the model of an LLM call. If the request names none, give any
 	// placeholder, so that an allow list of models still refuses it.
 	Model string

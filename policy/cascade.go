@@ -118,7 +118,7 @@ func (r Rules) ReadsToolResult() bool { return len(r.cascade.resultTools) > 0 }
 // NamesHost reports whether an allowlist names a canonical host exactly, which
 // lets it resolve to a private address.
 func (r Rules) NamesHost(host string) bool {
-	return slices.ContainsFunc(r.cascade.docs, func(d *document) bool { return d.allowlist != nil && d.allowlist.Names(host) })
+	return slices.ContainsFunc(r.cascade.docs, func(d *document) bool { return d.network != nil && d.network.Names(host) })
 }
 
 // Credentials returns the patterns and the action of stage 6.

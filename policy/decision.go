@@ -52,13 +52,12 @@ const (
 const (
 	reasonNoPolicy             = "no policy — fail-closed"
 	reasonOutsideHours         = "outside active hours"
-	reasonHostNotAllowed       = "host not in network allowlist"
 	reasonCapabilityDenied     = "capability denied by policy"
 	reasonCapabilityNotAllowed = "capability not in allow list"
 )
 
 // A Decision is the answer to an action and, unless it is Allow, the grounds.
-// Its texts come from the policy alone, never from traffic.
+// Its texts come from the policy alone, except at StageAllowlist, where they may quote the request.
 type Decision struct {
 	Outcome  Outcome
 	Reason   string
@@ -73,6 +72,8 @@ type Decision struct {
 	Approval *Approval
 	// Redact says that the action may go on only with its credentials redacted.
 	Redact bool
+	// NamesHost says that a network rule which names the host exactly lets the request pass. See Rules.NamesHost.
+	NamesHost bool
 }
 
 // A RateLimit allows an agent at most PerHour calls of a tool in any hour.
@@ -107,6 +108,8 @@ type Approval struct {
 	// EscalationRole, if set, gets the call after Timeout, for EscalationTimeout more.
 	EscalationRole    string
 	EscalationTimeout time.Duration
+	// Unlisted says that the question is about the host, and that a grant for it answers it.
+	Unlisted bool
 }
 
 // A Step is one stage's part in a decision.

@@ -8,10 +8,10 @@ import (
 	"strings"
 	"time"
 
-	"aa-proxy/egress"
 	"aa-proxy/internal/base/suggest"
 	"aa-proxy/internal/files/yamlfile"
 	"aa-proxy/internal/rules/expr"
+	"aa-proxy/internal/rules/network"
 )
 
 // A document is one validated policy document.
@@ -20,12 +20,13 @@ type document struct {
 	file  string // without its folder, since agents read it in refusals
 	scope scope
 
-	hours       *activeHours
-	allowlist   *egress.Allowlist // nil if any host is allowed
-	tools       map[string]*toolRule
-	allow, deny capabilityList
-	data        *dataRules
-	budget      *budget
+	hours           *activeHours
+	network         *network.Rules // nil if any request is allowed
+	networkApproval Approval
+	tools           map[string]*toolRule
+	allow, deny     capabilityList
+	data            *dataRules
+	budget          *budget
 
 	fromAssembly, statesDetect bool
 }
@@ -82,11 +83,12 @@ func readDocument(root yamlfile.Value, file, fallbackName string, inCascade bool
 		d.scope = scope{}
 	}
 	d.readSchedule(body.Get("schedule"))
-	d.readNetwork(body.Get("network"))
+	approval := readApproval(body)
+	asksOfRequests := d.readNetwork(body.Get("network"), approval)
 	d.readCapabilities(body.Get("capabilities"))
 	d.readData(body.Get("data"))
 	d.readBudget(body.Get("budget"))
-	if asks := d.readTools(body.Get("tools"), readApproval(body)); inCascade && !asks {
+	if asks := d.readTools(body.Get("tools"), approval); inCascade && !asks && !asksOfRequests {
 		for _, key := range []string{"approval", "approval_timeout_secs"} {
 			if body.Get(key).IsSet() {
 				body.Get(key).Warnf("has no effect: it applies to this document's own requires_approval_if rules, and there are none")
@@ -162,26 +164,6 @@ func readScope(value yamlfile.Value) scope {
 		return s
 	}
 	return scope{}
-}
-
-func (d *document) readNetwork(section yamlfile.Value) {
-	var globs []egress.Glob
-	for _, item := range section.Fields("allowlist").Get("allowlist").List() {
-		text, ok := item.Text()
-		if item.IsSet() && !ok {
-			continue
-		}
-		if strings.TrimSpace(text) == "" {
-			item.Errorf("allowlist entry must not be empty")
-		} else if glob, err := egress.ParseGlob(text); err != nil {
-			item.Errorf("%v", err)
-		} else {
-			globs = append(globs, glob)
-		}
-	}
-	if len(globs) > 0 {
-		d.allowlist = new(egress.NewAllowlist(globs...))
-	}
 }
 
 func readApproval(body yamlfile.Fields) Approval {

@@ -3,12 +3,9 @@ package policy
 import (
 	"cmp"
 	"fmt"
-	"net/url"
 	"slices"
-	"strings"
 	"time"
 
-	"aa-proxy/egress"
 	"aa-proxy/internal/rules/capability"
 )
 
@@ -24,8 +21,8 @@ type evaluation struct {
 	rateLimits []RateLimit
 	operands   operands
 	// subject is the agent that a condition is asking about: the caller, or one that registered it.
-	subject *Agent
-	redact  bool
+	subject           *Agent
+	redact, namesHost bool
 
 	// readsCounters makes stages 4 and 7 look at what is used up. On the wire the
 	// store does that instead, in the same write that uses more.
@@ -35,7 +32,7 @@ type evaluation struct {
 // stages holds stages 1 to 7. Each returns nil to let the action go on.
 var stages = [...]func(*evaluation) *Decision{
 	(*evaluation).checkSchedule,
-	(*evaluation).checkAllowlist,
+	(*evaluation).checkNetwork,
 	(*evaluation).checkTools,
 	(*evaluation).checkRate,
 	(*evaluation).checkApproval,
@@ -88,7 +85,7 @@ func (e *evaluation) run(observe func(Stage, *Decision)) Decision {
 			result = *decision
 		}
 	}
-	result.RateLimits, result.Redact = e.rateLimits, e.redact
+	result.RateLimits, result.Redact, result.NamesHost = e.rateLimits, e.redact, e.namesHost
 	return result
 }
 
@@ -108,36 +105,6 @@ func (e *evaluation) checkSchedule() *Decision {
 		}
 	}
 	return nil
-}
-
-func (e *evaluation) checkAllowlist() *Decision {
-	for _, d := range e.docs {
-		if d.allowlist == nil || !e.isAct() {
-			continue
-		}
-		if e.Host != "" && !d.allowlist.Match(e.Host) || d.scope.level == toolScope && !e.urlsAreIn(d.allowlist) {
-			return d.refuse(StageAllowlist, reasonHostNotAllowed, "no entry of network.allowlist matches the host", "add the host to network.allowlist")
-		}
-	}
-	return nil
-}
-
-// urlsAreIn reports whether every URL among a call's arguments is on an allowed host.
-func (e *evaluation) urlsAreIn(allowlist *egress.Allowlist) bool {
-	urls, err := e.writtenURLs()
-	return err == nil && !slices.ContainsFunc(urls, func(text string) bool {
-		if !strings.Contains(text, "://") {
-			text = "//" + text
-		}
-		// Only the authority matters, and the rest need not be well formed.
-		start := strings.Index(text, "//") + 2
-		u, err := url.Parse(text[:start+strings.IndexAny(text[start:]+"/", "/?#")])
-		if err != nil {
-			return true
-		}
-		host, err := egress.CanonicalHost(u.Hostname())
-		return err != nil || !allowlist.Match(host)
-	})
 }
 
 func (e *evaluation) checkTools() *Decision {

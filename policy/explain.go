@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"time"
@@ -63,8 +64,8 @@ func (e *evaluation) checkedIn(d *document, stage Stage) string {
 	switch {
 	case stage == StageSchedule && d.hours != nil && e.isAct():
 		return d.hours.text
-	case stage == StageAllowlist && d.allowlist != nil && e.isAct() && (e.Host != "" || d.scope.level == toolScope):
-		return "the host is listed"
+	case stage == StageAllowlist && d.network != nil && e.isAct() && (e.Host != "" || d.scope.level == toolScope):
+		return d.network.Admitter(cmp.Or(e.Request, &Request{Host: e.Host}))
 	case stage != StageTools || e.isResult():
 		return ""
 	}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 
 	"aa-proxy/internal/files/yamlfile"
@@ -41,7 +42,11 @@ type Policy struct {
 
 // Load reads a file, which applies to every agent, or a folder, whose *.yaml and
 // *.yml files form a cascade. If any document is invalid, the error is Problems.
+// A path that starts with BuiltInPrefix never means a file.
 func Load(path string, options Options) (*Policy, error) {
+	if name, ok := strings.CutPrefix(path, BuiltInPrefix); ok {
+		return loadBuiltIn(name, options)
+	}
 	listing, err := list(path)
 	if err != nil {
 		return nil, Problems{{File: path, Message: err.Error()}}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -16,8 +17,8 @@ import (
 )
 
 func approvalCommand() *cobra.Command {
-	return group("approval", "Answer the tool calls that wait for a person", approvalListCommand(),
-		approvalDecideCommand("approve", "Let a held call through, once", "Approved", true),
+	return group("approval", "Answer the tool calls and requests that wait for a person", approvalListCommand(),
+		approvalDecideCommand("approve", "Let a held call through", "Approved", true),
 		approvalDecideCommand("reject", "Refuse a held call", "Rejected", false))
 }
 
@@ -79,17 +80,32 @@ func approvalListCommand() *cobra.Command {
 	})
 }
 
+func describeAnswered(a *approval.Approval) string {
+	switch g := a.Grant(); {
+	case g != nil:
+		return g.Describe()
+	case a.Span == approval.Once:
+		return "one request to " + a.NewHost + " for " + a.Agent() + "; --for run or --for agent would allow the host"
+	}
+	return cmp.Or(a.NewHost, a.Tool) + " for " + a.Agent()
+}
+
 func approvalDecideCommand(name, short, done string, grant bool) *cobra.Command {
 	answer := approval.Answer{Grant: grant}
 	cmd := &cobra.Command{Use: name + " ID...", Short: short, Args: cobra.MinimumNArgs(1),
 		Long: short + ". An ID may be shortened to its first four or more characters."}
 	cmd.Flags().StringVar(&answer.Note, "reason", "", "`text` for the audit trail; on a rejection the agent reads it too")
+	if grant {
+		cmd.Flags().Var(parsedFlag(&answer.Span, oneOf(approval.Spans)), "for",
+			"how `long` an unlisted host is allowed: once, for this run, or for the agent until it is revoked (once, run or agent; default once)")
+		completeWith(cmd, "for", approval.Spans...)
+	}
 	return onStore(cmd, func(s *store.Store, ids []string) (failures error) {
 		answer.Actor, answer.Note = localActor(), withoutOwnSecrets(answer.Note)
 		for _, id := range ids {
 			decided, err := approvalsOf(s).Decide(approval.Filter{}, id, answer)
 			if failures = errors.Join(failures, err); err == nil {
-				fmt.Fprintln(cmd.OutOrStdout(), safetext.Line(done+" "+decided.ID+": "+decided.Tool+" for "+decided.Agent()))
+				fmt.Fprintln(cmd.OutOrStdout(), safetext.Line(done+" "+decided.ID+": "+describeAnswered(decided)))
 			}
 		}
 		return failures

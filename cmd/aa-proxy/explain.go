@@ -16,6 +16,7 @@ import (
 	"aa-proxy/egress"
 	"aa-proxy/internal/base/listing"
 	"aa-proxy/internal/cli/explain"
+	"aa-proxy/internal/rules/network"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/ledger"
 	"aa-proxy/internal/state/ratelimit"
@@ -30,7 +31,7 @@ type explainFlags struct {
 	explain.Question
 	agent, org, team         string
 	tool, args, result, tier string
-	headers                  []string
+	headers, pushed          []string
 }
 
 func policyExplainCommand() *cobra.Command {
@@ -53,6 +54,7 @@ func policyExplainCommand() *cobra.Command {
 	flags.StringVar(&q.team, "team", "", "judge as if the agent were in this `team`")
 	flags.StringVar(&q.To.Method, "method", "GET", "the request's `method`")
 	flags.StringArrayVar(&q.headers, "header", nil, "a `header` of the request, as \"Name: value\"; repeatable")
+	flags.StringArrayVar(&q.pushed, "push", nil, "judge a git push of this `branch` or ref to the URL; :BRANCH deletes it; repeatable")
 	flags.StringVar(&q.Model, "model", "", "the `model` of an LLM call")
 	flags.StringVar(&q.tool, "tool", "", "the `name` of the tool that is called")
 	flags.StringVar(&q.args, "args", "", "the call's arguments or the request's body, as `JSON` or free text")
@@ -96,7 +98,7 @@ func (q *explainFlags) readAction(args []string) (err error) {
 		if q.Body = call.Args; q.tool != "" && q.tool != policy.HTTPRequest.String() && q.tool != policy.Message.String() {
 			q.Call, call.Kind = call, policy.MCP
 		}
-		return q.readURL(args[0])
+		return q.readURL(q.asPush(args[0]))
 	case q.tool == "":
 		return errors.New("give a URL, or a tool with --tool")
 	case q.tool == policy.AgentSpawn.String():
@@ -105,6 +107,22 @@ func (q *explainFlags) readAction(args []string) (err error) {
 	}
 	q.Call = call
 	return err
+}
+
+// asPush returns the URL that git would push to, if there is a push to judge.
+func (q *explainFlags) asPush(remote string) string {
+	if q.pushed == nil {
+		return remote
+	}
+	q.To.Method, q.To.Recorded = http.MethodPost, &network.Summary{}
+	for _, pushed := range q.pushed {
+		name := strings.TrimPrefix(pushed, ":")
+		if !strings.HasPrefix(name, "refs/") {
+			pushed = strings.TrimSuffix(pushed, name) + "refs/heads/" + name
+		}
+		q.To.Recorded.Refs = append(q.To.Recorded.Refs, pushed)
+	}
+	return strings.TrimSuffix(remote, "/") + "/git-receive-pack"
 }
 
 func (q *explainFlags) readURL(text string) error {
@@ -116,6 +134,7 @@ func (q *explainFlags) readURL(text string) error {
 		return fmt.Errorf("not a URL: %w", errors.Unwrap(err))
 	}
 	// On the wire, a WebSocket has the scheme of the request that opens it.
+	q.To.OpensSocket = strings.HasPrefix(u.Scheme, "ws")
 	q.To.Scheme, q.To.URI, q.Path = strings.Replace(u.Scheme, "ws", "http", 1), u.RequestURI(), u.Path
 	if _, q.To.Port, err = egress.SplitPort(u.Host); err != nil {
 		return err
@@ -146,7 +165,12 @@ func (q *explainFlags) ask(cmd *cobra.Command, s *store.Store, loaded *policy.Po
 		caller = *cmp.Or(agent, found).Policy()
 	}
 	caller.Org, caller.Team = cmp.Or(q.org, caller.Org), cmp.Or(q.team, caller.Team)
-	return explain.Ask(q.Question, loaded.For(&caller), caller.ID, facts), nil
+	q.GrantFor = func(host string) (id string) {
+		id, err = approvalsOf(s).GrantFor(cmd.Context(), caller.ID, "", host)
+		return id
+	}
+	answer = explain.Ask(q.Question, loaded.For(&caller), caller.ID, facts)
+	return answer, err
 }
 
 func printExplanation(out io.Writer, format listing.Format, e explain.Explanation) error {

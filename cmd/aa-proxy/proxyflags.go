@@ -16,11 +16,9 @@ import (
 
 	"aa-proxy/egress"
 	"aa-proxy/intercept"
-	"aa-proxy/internal/credential/inject"
 	"aa-proxy/internal/daemon"
 	"aa-proxy/internal/daemon/logging"
 	"aa-proxy/internal/files/pemfile"
-	"aa-proxy/internal/files/yamlfile"
 	"aa-proxy/internal/state/store"
 )
 
@@ -42,7 +40,7 @@ func (f *proxyFlags) add(cmd *cobra.Command) {
 	f.state.add(cmd)
 	f.ca.add(cmd)
 	flags.BoolVar(&f.fsync, "fsync", false, "sync SQLite on every commit, so that events also survive a power cut")
-	addPolicyFlag(cmd, &opts.PolicyPath, "policy `file`, or folder for a cascade (default: allow any public host, and redact)")
+	addPolicyFlag(cmd, &opts.PolicyPath, "policy `file`, folder for a cascade, or builtin:NAME (default: allow any public host, and redact)")
 	flags.StringVar(&opts.PricesPath, "prices", "", "`file` of model prices that add to and override the built-in ones")
 	flags.BoolVar(&opts.AllowAnonymous, "allow-anonymous", false, "serve callers with no token, even when agents are registered")
 
@@ -153,29 +151,4 @@ func parseProxy(text string) (*url.URL, error) {
 		return nil, errors.New("use an http, https or socks5 URL, such as http://USER:PASSWORD@proxy.example.com:3128")
 	}
 	return proxy, nil
-}
-
-// credentialBindings reads the config file's list of keys to inject.
-func credentialBindings(config *configFile) (bindings []inject.Binding, _ error) {
-	for _, item := range config.keys["credentials"].List() {
-		fields := item.Fields("name", "env", "file", "hosts", "agents", "placeholder", "exclusive")
-		var b inject.Binding
-		b.Name, _ = fields.Require("name").Text()
-		b.Env, _ = fields.Get("env").Text()
-		b.File, _ = fields.Get("file").Text()
-		b.File = config.path(b.File)
-		b.Placeholder, _ = fields.Get("placeholder").Text()
-		b.Exclusive, _ = fields.Get("exclusive").Bool()
-		b.Hosts, b.Agents = texts(fields.Require("hosts")), texts(fields.Get("agents"))
-		bindings = append(bindings, b)
-	}
-	return bindings, config.err()
-}
-
-func texts(list yamlfile.Value) (all []string) {
-	for _, item := range list.List() {
-		text, _ := item.Text()
-		all = append(all, text)
-	}
-	return all
 }

@@ -98,8 +98,9 @@ func policyLearnCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "learn", Short: "Write a policy that allows the recorded traffic and nothing else", Args: cobra.NoArgs,
 		Example: "  aa-proxy policy learn --agent coder --since 7d --output-file coder.yaml"}
 	addOutputFlag(cmd, &path)
+	byRequest := cmd.Flags().Bool("requests", false, "write presets, repositories and rules for what was done, in place of whole hosts")
 	return onTrail(cmd, func(trail *audit.Trail, filter audit.Filter) error {
-		learner := replay.NewLearner()
+		learner := replay.NewLearner(*byRequest)
 		if _, err := eachEvent(cmd, trail, filter, true, learner.Add); err != nil {
 			return err
 		}

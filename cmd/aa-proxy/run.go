@@ -17,8 +17,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"aa-proxy/internal/cli/run"
+	"aa-proxy/internal/credential/inject"
 	"aa-proxy/internal/credential/secrets"
 	"aa-proxy/internal/daemon"
+	"aa-proxy/internal/state/audit"
 )
 
 const (
@@ -62,7 +64,7 @@ func (f *runFlags) run(cmd *cobra.Command, argv []string) error {
 	defer opts.Log.Flush()
 	tally := &run.Tally{BuiltInPolicy: opts.PolicyPath == ""}
 	opts.Observer, opts.Log.Logger = tally.Observe, opts.Log.Hook(tally)
-	opts.Sole, opts.FixedPolicy = &daemon.Sole{Agent: f.agent}, f.isolate
+	opts.Sole, opts.FixedPolicy = &daemon.Sole{Agent: f.agent, RunID: audit.NewRunID()}, f.isolate
 	opts.Secrets.Known = secrets.FromEnvironment(os.Environ())
 	if !f.isolate {
 		opts.Egress.AllowPrivate = append(opts.Egress.AllowPrivate, loopback...)
@@ -70,6 +72,8 @@ func (f *runFlags) run(cmd *cobra.Command, argv []string) error {
 		if f.agent != "" || len(opts.Bindings) > 0 {
 			opts.Sole.Token = rand.Text()
 		}
+	} else if err := protectCommands(opts.Bindings); err != nil {
+		return err
 	}
 	proxy, err := daemon.Start(cmd.Context(), opts)
 	if err != nil {
@@ -116,9 +120,10 @@ func (f *runFlags) runBehind(cmd *cobra.Command, proxy *daemon.Daemon, opts daem
 	var process *run.Process
 	var listener net.Listener
 	if f.isolate {
-		var hidden []string
-		if hidden, err = f.secretPaths(cmd, opts); err == nil {
-			process, listener, err = run.StartIsolated(argv, environ(fmt.Sprint("127.0.0.1:", isolatedPort)), hidden, isolatedPort)
+		sandbox := run.Sandbox{Port: isolatedPort}
+		sandbox.FreezeSystem = slices.ContainsFunc(opts.Bindings, func(b inject.Binding) bool { return b.Command != nil })
+		if sandbox.Hidden, err = f.secretPaths(cmd, opts); err == nil {
+			process, listener, err = run.StartIsolated(argv, environ(fmt.Sprint("127.0.0.1:", isolatedPort)), sandbox)
 		}
 	} else if listener, err = net.Listen("tcp", "127.0.0.1:0"); err == nil {
 		proxy.Protect(listener)
@@ -129,6 +134,25 @@ func (f *runFlags) runBehind(cmd *cobra.Command, proxy *daemon.Daemon, opts daem
 	}
 	proxy.Serve(daemon.HTTP, listener)
 	return process.Wait(), nil
+}
+
+// protectCommands sees to it that an isolated agent cannot change the programs that fetch keys, which run outside its sandbox.
+func protectCommands(bindings []inject.Binding) error {
+	for _, b := range bindings {
+		if b.Command == nil {
+			continue
+		}
+		var safe run.Protected
+		err := b.Command.Locate()
+		if err == nil {
+			safe, err = run.ProtectCommand(b.Command.Argv, b.Command.Dir)
+		}
+		if err != nil {
+			return fmt.Errorf("credential %s: %w", b.Name, err)
+		}
+		b.Command.Dir, b.Command.Environ = safe.Dir, safe.Environ
+	}
+	return nil
 }
 
 // withoutOwnSettings hides the proxy's own variables, such as the store's password, from the command.

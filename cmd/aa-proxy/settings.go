@@ -14,6 +14,7 @@ import (
 
 	"aa-proxy/internal/base/suggest"
 	"aa-proxy/internal/files/yamlfile"
+	"aa-proxy/policy"
 )
 
 // configSections are the keys of the config file that no flag can express.
@@ -70,9 +71,9 @@ func setFromEnvironment(flag *pflag.Flag, value string) error {
 var boolWords = map[string]string{"yes": "true", "on": "true", "no": "false", "off": "false"}
 
 // inherits reports whether a flag may come from the environment or the config file.
-// An agent that is set there for run must not silently filter every listing.
+// An agent that is set there for run must not silently filter every listing, nor may one setting make every approval last.
 func inherits(cmd *cobra.Command, flag *pflag.Flag) bool {
-	return flag.Name != "agent" || cmd.Name() == "run"
+	return flag.Name != "for" && (flag.Name != "agent" || cmd.Name() == "run")
 }
 
 func settableFlags(cmd *cobra.Command) (flags []*pflag.Flag) {
@@ -148,7 +149,7 @@ func (c *configFile) set(flag *pflag.Flag, value yamlfile.Value) {
 			continue
 		case !ok:
 			continue
-		case isPath:
+		case isPath && (flag.Name != "policy" || !strings.HasPrefix(text, policy.BuiltInPrefix)):
 			text = c.path(text)
 		case flag.Name == "store" && isSQLite:
 			text = "sqlite:" + c.path(database)

@@ -4,28 +4,22 @@ kind: Policy
 metadata:
   name: coding-agent
   version: "1.0.0"
-  description: For Claude Code, Codex and the like. They build and test freely, and ask before publishing or touching keys.
+  description: For Claude Code, Codex and the like. They build and test freely, read anywhere that they need to, and ask before risky commands.
 spec:
   network:
-    allowlist:
-      # Models, and signing in to them
-      - "*.anthropic.com"
-      - claude.ai
-      - "*.claude.com"
-      - "*.openai.com"
-      - chatgpt.com
-      - generativelanguage.googleapis.com
-      # Source
-      - github.com
-      - "*.github.com"
-      - "*.githubusercontent.com"
-      # Packages
-      - "*.npmjs.org"
-      - pypi.org
-      - "*.pythonhosted.org"
-      - "*.golang.org"
-      - crates.io
-      - "*.crates.io"
+    # `aa-proxy policy presets NAME` prints what each admits.
+    presets: [
+      claude-code, codex, gemini-cli, copilot, opencode,
+      # These are read-only: no push, no gist, no new package.
+      github, npm, pypi, go, rust, maven, gradle, apt, docker-hub,
+    ]
+    rules:
+      # The makers' manuals
+      - {host: "*.anthropic.com", methods: [GET, HEAD]}
+      - {host: "*.claude.com", methods: [GET, HEAD]}
+      - {host: "*.openai.com", methods: [GET, HEAD]}
+    # Nothing can be pushed until you name your own repository, as `aa-proxy init` does:
+    # repositories: [{name: github.com/acme/shop, push: ["agent/**"]}]
 
   approval_timeout_secs: 240
 
@@ -40,9 +34,6 @@ spec:
     "*":
       requires_approval_if: >
         path contains ".ssh/" OR path contains ".aws/" OR path starts_with "/etc/" OR path contains ".github/workflows/"
-    # Any request at all, such as one from curl or gh.
-    http_request:
-      requires_approval_if: 'url starts_with "https://api.github.com/" AND method == "DELETE"'
 
   data:
     detect: [] # or any of card_number, us_ssn, email, iban

@@ -43,7 +43,7 @@ func (w *world) walk(token string, hidden map[string]string, headers ...string) 
 			}
 		}
 	}
-	for _, own := range []string{"mine.test", `"cost_usd":1,`, `"spent_usd":1,`, `"agents":1,`, `"forward":1,`, `"state":"pending"`, `"values":1`, "data: {"} {
+	for _, own := range []string{"mine.test", `"cost_usd":1,`, `"spent_usd":1,`, `"agents":1,`, `"forward":1,`, `"state":"pending"`, `"values":1`, `"for":"agent"`, "data: {"} {
 		if !strings.Contains(seen, own) {
 			w.t.Errorf("the principal's own rows lack %s", own)
 		}
@@ -113,7 +113,7 @@ func TestAStreamResumesAndEndsWithItsToken(t *testing.T) {
 	w.populate("acme", "meanwhile", money.Dollar)
 	resp := w.open(token, "GET /api/v1/logs/stream", "", "Last-Event-ID", cursor)
 	defer resp.Body.Close()
-	if missed := readBacklog(resp.Body); strings.Count(missed, "data: ") != 5 || strings.Contains(missed, "principal added") {
+	if missed := readBacklog(resp.Body); strings.Count(missed, "data: ") != 8 || strings.Contains(missed, "principal added") {
 		t.Errorf("on resuming: %s", missed)
 	}
 	w.want(200, w.Token, "POST /api/v1/principals/alice/rotate", "")

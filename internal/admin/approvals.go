@@ -2,6 +2,8 @@ package admin
 
 import (
 	"cmp"
+	"net/http"
+	"slices"
 
 	"aa-proxy/internal/state/approval"
 )
@@ -39,13 +41,32 @@ func (c *call) getApproval() (any, error) {
 }
 
 type answerFields struct {
-	Reason string `json:"reason"`
+	Reason string        `json:"reason"`
+	Span   approval.Span `json:"for"`
 }
 
 func decide(grant bool) func(*call) (any, error) {
 	return withBody(func(c *call, body answerFields) (any, error) {
-		answer := approval.Answer{Grant: grant, Actor: c.actor(), Note: c.redact(body.Reason), May: c.scope.Principal.MayDecide}
+		if body.Span != "" && (!grant || !slices.Contains(approval.Spans, body.Span)) {
+			return nil, failf(http.StatusBadRequest, "for: an approval is for once, run or agent")
+		}
+		answer := approval.Answer{Grant: grant, Span: body.Span, Actor: c.actor(), Note: c.redact(body.Reason), May: c.scope.Principal.MayDecide}
 		decided, err := c.Approvals.Decide(approval.Filter{Visible: c.scope.Rows()}, c.r.PathValue("id"), answer)
 		return shownApproval{Approval: decided}, err
+	})
+}
+
+func (c *call) listGrants() (_ any, err error) {
+	f := approval.Filter{TeamID: c.query.Get("team_id"), Visible: c.scope.Rows()}
+	if f.AgentID, err = c.agentParameter(); err != nil {
+		return nil, err
+	}
+	found, err := c.Approvals.Grants(c.ctx, f)
+	return list[*approval.Grant]{found}, err
+}
+
+func (c *call) revokeGrant() (any, error) {
+	return c.Approvals.Revoke(approval.Filter{Visible: c.scope.Rows()}, c.r.PathValue("id"), c.actor(), func(g *approval.Grant) bool {
+		return c.scope.Principal.MayDecide(&approval.Approval{OrgID: g.OrgID, TeamID: g.TeamID})
 	})
 }

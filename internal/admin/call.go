@@ -166,9 +166,9 @@ func statusOf(err error) int {
 		return f.status
 	}
 	for status, causes := range map[int][]error{
-		http.StatusBadRequest: {registry.ErrInvalid, access.ErrInvalid, approval.ErrLongNote, waiver.ErrInvalid},
+		http.StatusBadRequest: {registry.ErrInvalid, access.ErrInvalid, approval.ErrLongNote, approval.ErrBadSpan, waiver.ErrInvalid},
 		http.StatusForbidden:  {approval.ErrNotAllowed},
-		http.StatusNotFound:   {registry.ErrNotFound, access.ErrNotFound, approval.ErrNotFound, waiver.ErrNotFound},
+		http.StatusNotFound:   {registry.ErrNotFound, access.ErrNotFound, approval.ErrNotFound, approval.ErrNoGrant, waiver.ErrNotFound},
 		http.StatusConflict:   {registry.ErrConflict, access.ErrConflict, approval.ErrDecided},
 	} {
 		for _, cause := range causes {

@@ -262,6 +262,24 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /api/v1/grants:
+    get:
+      summary: The unlisted hosts that agents have been allowed, newest first
+      parameters:
+        - $ref: "#/components/parameters/org_id"
+        - $ref: "#/components/parameters/team_id"
+        - $ref: "#/components/parameters/agent"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/GrantList"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/grants/{id}:
+    delete:
+      summary: Revoke a grant. Needs an approver's role
+      parameters:
+        - $ref: "#/components/parameters/id"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Grant"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/waivers:
     get:
       summary: The waivers in force, newest first
@@ -470,6 +488,11 @@ components:
         tool: {type: string}
         tool_kind: {type: string}
         tool_server: {type: string}
+        run_id: {type: string}
+        opens_socket: {type: boolean}
+        grant_id: {type: string}
+        refs: {type: array, items: {type: string}, description: "Those that a push moves, with a colon before one that it deletes."}
+        graphql: {type: array, items: {type: string}}
         tool_alias: {type: string, description: "The tool's toolset, or its provider's own name for it."}
         arguments: {type: string}
         approval_id: {type: string}
@@ -490,6 +513,24 @@ components:
         claimed_org_id: {type: string}
         claimed_username: {type: string}
         actor: {type: string}
+    Grant:
+      type: object
+      properties:
+        id: {type: string, description: That of the approval which made it.}
+        host: {type: string}
+        for: {enum: [run, agent]}
+        run_id: {type: string}
+        agent_id: {type: string}
+        agent_name: {type: string}
+        org_id: {type: string}
+        team_id: {type: string}
+        created_at: {type: string, format: date-time}
+        created_by: {type: string}
+        note: {type: string}
+    GrantList:
+      type: object
+      properties:
+        items: {type: array, items: {$ref: "#/components/schemas/Grant"}}
     Waiver:
       type: object
       properties:
@@ -609,6 +650,9 @@ components:
         team_id: {type: string}
         parent_agent_id: {type: string}
         request_id: {type: string}
+        run_id: {type: string}
+        new_host: {type: string, description: Set if the question is whether the agent may reach this unlisted host.}
+        for: {enum: [once, run, agent]}
         tool: {type: string}
         tool_kind: {type: string}
         tool_server: {type: string}
@@ -640,6 +684,7 @@ components:
     Answer:
       type: object
       properties:
+        for: {enum: [once, run, agent], description: How long an unlisted host is allowed. The default is once.}
         reason: {type: string}
     Budget:
       type: object

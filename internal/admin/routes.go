@@ -61,6 +61,8 @@ var routes = []route{
 	{"GET /api/v1/approvals/{id}", signedIn, "approvals", access.Get, "", (*call).getApproval},
 	{"POST /api/v1/approvals/{id}/approve", signedIn, "approvals", access.Update, "", decide(true)},
 	{"POST /api/v1/approvals/{id}/reject", signedIn, "approvals", access.Update, "", decide(false)},
+	{"GET /api/v1/grants", signedIn, "approvals", access.List, lineage, (*call).listGrants},
+	{"DELETE /api/v1/grants/{id}", signedIn, "approvals", access.Update, "", (*call).revokeGrant},
 
 	{"GET /api/v1/waivers", signedIn, "waivers", access.List, "org_id", (*call).listWaivers},
 	{"POST /api/v1/waivers", admins, "waivers", access.Ingest, "", withBody((*call).addWaiver)},

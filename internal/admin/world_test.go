@@ -62,13 +62,21 @@ func (w *world) populate(org, name string, cost money.USD, visibleTo ...string) 
 	if err := cmp.Or(err, w.Store.Ready()); err != nil {
 		w.t.Fatal(err)
 	}
+	ids := map[string]string{"agents": agent.ID, "logs": e.ID}
+	ids["waivers"] = must(waiver.New(w.Store, w.Trail).Add(w.t.Context(), waiver.Request{EventID: e.ID})).ID
+	ids["approvals"], ids["grants"] = w.hold(e, ""), w.hold(e, e.Host)
+	must(w.Approvals.Decide(approval.Filter{}, ids["grants"], approval.Answer{Grant: true, Span: approval.ForAgent}))
+	return ids
+}
+
+// hold opens an approval, whose caller then hangs up.
+func (w *world) hold(e *audit.Event, newHost string) (id string) {
 	ctx, hangUp := context.WithCancel(w.t.Context())
 	defer hangUp()
-	ids := map[string]string{"agents": agent.ID, "logs": e.ID}
-	ids["waivers"] = must(waiver.New(w.Store, w.Trail).Add(ctx, waiver.Request{EventID: e.ID})).ID
-	trail := audit.NewTrail(w.Store, func(events []*audit.Event) { ids["approvals"] = events[0].ApprovalID; hangUp() })
-	_, _ = approval.New(w.Store, trail, ratelimit.New(w.Store, trail)).Hold(ctx, approval.Request{Shown: e, Decision: policy.Decision{Approval: &policy.Approval{Timeout: time.Hour}}}.Question())
-	return ids
+	trail := audit.NewTrail(w.Store, func(events []*audit.Event) { id = events[0].ApprovalID; hangUp() })
+	asked := approval.Request{Shown: e, NewHost: newHost, Decision: policy.Decision{Approval: &policy.Approval{Timeout: time.Hour}}}
+	_, _ = approval.New(w.Store, trail, ratelimit.New(w.Store, trail)).Hold(ctx, asked.Question())
+	return id
 }
 
 func (w *world) open(token, route, body string, headers ...string) *http.Response {

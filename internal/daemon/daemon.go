@@ -57,6 +57,9 @@ func Start(ctx context.Context, opts Options) (*Daemon, error) {
 	d.parts = intercept.Config{
 		Log: opts.Log.Logger, Passthrough: opts.Passthrough, MCPServers: opts.MCPServers, Unmetered: opts.Unmetered, StallTimeout: opts.StallTimeout,
 	}
+	if opts.Sole != nil {
+		d.parts.RunID = opts.Sole.RunID
+	}
 	if err := d.readFiles(); err != nil {
 		return nil, err
 	}
@@ -147,7 +150,7 @@ func (d *Daemon) startBackground() {
 	if d.webhook != nil {
 		run("the webhook", d.webhook.Run)
 	}
-	if d.watcher != nil && !d.opts.FixedPolicy {
+	if d.watcher != nil && !d.opts.FixedPolicy && !strings.HasPrefix(d.opts.PolicyPath, policy.BuiltInPrefix) {
 		d.background.Go(func() { d.watcher.Run(ctx) })
 	}
 }
@@ -210,6 +213,11 @@ func (d *Daemon) Stop(ctx context.Context) error {
 	}
 	if d.admin.server != nil {
 		_ = d.admin.server.Close()
+	}
+	if d.parts.RunID != "" {
+		if err := d.parts.Approvals.EndRun(d.parts.RunID); err != nil {
+			d.opts.Log.Error().Err(err).Msg("the run's grants are still listed, though no other run can use them")
+		}
 	}
 	d.stopBackground()
 	d.background.Wait()

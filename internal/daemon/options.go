@@ -64,4 +64,5 @@ type Source struct {
 type Sole struct {
 	Agent string // by id, name or username; empty is anonymous
 	Token string
+	RunID string
 }

@@ -22,18 +22,6 @@ const ThisRoute = "HOST/PATH"
 // UnknownAPI is the detail for a request that llm.Head.Suspect has found.
 const UnknownAPI = "this looks like a model call, in an API that the proxy cannot read"
 
-// Destination judges the schedule, the host, network_outbound and a budget's suspension.
-// The host is empty for something that is sent nowhere.
-func (j Judge) Destination(host string) error {
-	if err := DenialOf(j.State.Evaluate(policy.Action{Host: host})); err != nil {
-		return err
-	}
-	if suspended := j.State.Suspended(); suspended != nil {
-		return DenialOf(*suspended)
-	}
-	return nil
-}
-
 // DenialOf returns a *Denial, or nil for a decision that allows.
 func DenialOf(decision policy.Decision) error {
 	if decision.Outcome == policy.Allow {
@@ -76,7 +64,7 @@ func (j Judge) model(call ModelCall) error {
 
 // asTool judges the subject itself: as the tool message if a registered agent
 // serves its host, and as the tool http_request if a document names that.
-func (j Judge) asTool(to Target, asCall func() (Call, error)) (passed *Call, err error) {
+func (j Judge) asTool(to Target, asCall func() (Call, error), approved bool) (passed *Call, err error) {
 	var kinds []policy.ToolKind
 	recipient := j.State.Serving(to.Host)
 	if recipient != nil {
@@ -93,7 +81,8 @@ func (j Judge) asTool(to Target, asCall func() (Call, error)) (passed *Call, err
 		if err != nil {
 			return nil, err
 		}
-		call.Kind, call.Name, call.Method, call.URL = kind, kind.String(), to.conditionMethod(), to.url()
+		to.describe(&call, kind)
+		call.Approved = call.Approved || approved
 		if kind == policy.Message {
 			call.TargetTeam, call.TargetChannel = recipient.Team, recipient.Name
 		}

@@ -27,6 +27,8 @@ type State interface {
 	Evaluate(policy.Action) policy.Decision
 	// Serving returns the agent that serves a host, or nil.
 	Serving(host string) *registry.Agent
+	// Granted reports whether a person has allowed the agent a host that its policy does not list.
+	Granted(host string) bool
 	// Suspended returns the refusal for an agent that a spent budget has suspended, or nil.
 	Suspended() *policy.Decision
 	// Admit counts a call against the decision's rate limits and, if the decision requires approval, gets the answer.
@@ -52,6 +54,11 @@ type Result struct {
 	AsTool *Call
 	// Redact says that the findings are to be redacted.
 	Redact bool
+	// Request is nil if the subject is sent nowhere, or was refused unread.
+	Request *policy.Request
+	// Approved says that the network rules asked a person, and ApprovalID names that approval.
+	Approved, requestApproved bool
+	ApprovalID                string
 }
 
 // A Denial is the error of a step at which the rules refuse.
@@ -67,11 +74,15 @@ func (d *Denial) Error() string { return d.Reason }
 // Run takes a subject through every step, and stops at the first that refuses. The error is a
 // *Denial, or one from the Subject or the State. If there is none, the subject may be sent.
 func (j Judge) Run(to Target, subject Subject) (result Result, err error) {
-	// Stages 1 and 2 need only the host, so nothing is read or looked up for one that is refused.
-	if err = j.Destination(to.Host); err != nil {
+	// Stages 1 and 2 read the body only if a rule depends on it, and look nothing up.
+	once := &onceRead{subject: subject}
+	if err = j.destination(to, once, &result); err != nil {
+		if !once.done {
+			result.Request = nil
+		}
 		return result, err
 	}
-	content, err := subject.Read()
+	content, err := once.read()
 	if err != nil {
 		return result, err
 	}
@@ -81,7 +92,7 @@ func (j Judge) Run(to Target, subject Subject) (result Result, err error) {
 			return result, err
 		}
 	}
-	if result.AsTool, err = j.asTool(to, content.AsCall); err != nil {
+	if result.AsTool, err = j.asTool(to, content.AsCall, result.requestApproved); err != nil {
 		return result, err
 	}
 	if err = subject.JudgeParts(); err != nil {

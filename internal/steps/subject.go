@@ -2,12 +2,15 @@ package steps
 
 import (
 	"cmp"
+	"errors"
+	"io"
 	"net/http"
 	"strings"
 
 	"aa-proxy/egress"
 	"aa-proxy/internal/credential/inspect"
 	"aa-proxy/internal/llm"
+	"aa-proxy/internal/rules/network"
 	"aa-proxy/policy"
 )
 
@@ -30,10 +33,14 @@ type Content struct {
 	// AsCall gives the body as the arguments of a call. It is asked only if a rule could read them.
 	// It is nil for what is no request of its own, such as a ping or a stream's trailers.
 	AsCall func() (Call, error)
+	// Open reads the decoded body from its start. It is nil if that is not at hand.
+	Open func() io.Reader
 	// Model is nil unless the subject is an LLM call.
 	Model *ModelCall
 	Found inspect.Result
 }
+
+var errStreamed = errors.New("its body is not at hand")
 
 // Spends reports whether the subject counts against a budget.
 func (c Content) Spends() bool { return c.Model != nil && c.Model.Spends }
@@ -97,7 +104,37 @@ type Target struct {
 	Host           string // canonical
 	Port           uint16 // 0 is the scheme's own
 	// URI is the path and the query, as sent.
-	URI string
+	URI    string
+	Header http.Header
+	// OpensSocket marks the request that opens a WebSocket.
+	OpensSocket bool
+	// Approved is set for a message if the network rules have asked a person about the request that opened its stream.
+	Approved bool
+	// Recorded stands in for the body of a request from the trail.
+	Recorded *network.Summary
+}
+
+func (t Target) request() *policy.Request {
+	r := &policy.Request{
+		Host: t.Host, Port: cmp.Or(t.Port, t.usualPort()), Method: t.conditionMethod(), URI: cmp.Or(t.URI, "/"), Header: t.Header,
+		OpensSocket: t.OpensSocket, IsMessage: t.Method == MethodMessage, Recorded: t.Recorded,
+	}
+	if t.Method == http.MethodConnect {
+		r.Method = ""
+	}
+	return r
+}
+
+func (t Target) usualPort() uint16 {
+	if t.Scheme == "http" {
+		return 80
+	}
+	return 443
+}
+
+// describe makes a call of the subject itself.
+func (t Target) describe(call *Call, kind policy.ToolKind) {
+	call.Kind, call.Name, call.Method, call.URL = kind, kind.String(), t.conditionMethod(), t.url()
 }
 
 // conditionMethod makes a message count as a POST, so that a call gets the same verdict on any transport.
@@ -110,10 +147,7 @@ func (t Target) conditionMethod() string {
 
 // url has one spelling for each scheme, host and port, so that no other gets past a condition.
 func (t Target) url() string {
-	scheme, usual := cmp.Or(t.Scheme, "https"), egress.Destination{Port: 443}
-	if scheme == "http" {
-		usual.Port = 80
-	}
+	scheme, usual := cmp.Or(t.Scheme, "https"), egress.Destination{Port: t.usualPort()}
 	authority := egress.Destination{Host: t.Host, Port: cmp.Or(t.Port, usual.Port)}.String()
 	return scheme + "://" + strings.TrimSuffix(authority, usual.String()) + cmp.Or(t.URI, "/")
 }

@@ -7,6 +7,11 @@ spec:
   approval_timeout_secs: 120
   network:
     allowlist: [api.openai.com, "*.anthropic.com", "::1", 10.0.0.7]
+    denylist: ["*.pastebin.com", "10.0.0.7:22"]
+    presets: [npm]
+    rules: [{host: "api.linear.app:443", methods: [POST], paths: [/graphql], graphql: [query], action: allow}]
+    repositories: [{name: github.com/acme/shop, push: ["agent/**"]}]
+    unlisted: ask
   schedule:
     active_hours: {start: "09:00", end: "18:00", timezone: Asia/Taipei}
   budget:

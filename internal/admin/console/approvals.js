@@ -22,19 +22,22 @@ export async function watchInbox(onRead) {
 
 function approvalCard(a, mayAct) {
   const reason = h('input', { placeholder: 'Reason (optional). On a rejection, the agent reads it.', 'aria-label': 'Reason', maxlength: 1000 });
-  const answer = (verb) => reporting(async () => {
-    await send('POST', `approvals/${a.id}/${verb}`, { reason: reason.value });
+  const answer = (verb, span) => reporting(async () => {
+    await send('POST', `approvals/${a.id}/${verb}`, { reason: reason.value, for: span });
     await readInbox();
   });
+  const lasting = a.new_host && [h('button', { onclick: answer('approve', 'agent') }, 'Allow until revoked'),
+    a.run_id && h('button', { onclick: answer('approve', 'run') }, 'Allow for this run')];
   return h('article.card.approval',
-    h('header', h('h2', agentName(a), h('span.muted', ' wants to call '), a.tool),
+    h('header', h('h2', agentName(a), h('span.muted', a.new_host ? ' wants to reach ' : ' wants to call '), a.new_host ?? a.tool),
       h('div.row', a.escalated && badge(`Escalated to ${a.escalation_role}`, 'bad'), h('span.badge.warn', { 'data-deadline': a.deadline }))),
     // Never cut or reformatted: the approver must see exactly what would run.
     h('div.padded.stack', a.unseen && h('ul.unseen', { 'aria-label': 'Not shown' }, a.unseen.map((text) => h('li', text))), a.arguments && h('pre', a.arguments),
       facts({ 'Held by': [h('code', a.rule), ' ', h('span.muted', `in ${a.policy}`)], Team: placeOf(a), Request: a.host && h('code', `${a.method} ${a.host}${a.path}`),
         Headers: a.headers && h('pre', a.headers.join('\n')) })),
     h('footer', mayAct && a.may_decide
-      ? [reason, h('button.danger', { onclick: answer('reject') }, 'Reject'), h('button.primary', { onclick: answer('approve') }, 'Approve')]
+      ? [reason, h('button.danger', { onclick: answer('reject') }, 'Reject'), lasting,
+        h('button.primary', { onclick: answer('approve') }, a.new_host ? 'Allow once' : 'Approve')]
       : h('span.muted', `Answering needs the role ${a.escalated ? a.escalation_role : 'team-admin or org-admin'}.`)));
 }
 
@@ -48,13 +51,24 @@ const answeredColumns = [
   { name: 'By', width: '25%', classes: 'wide', cell: (a) => [a.decided_by, ' ', h('span.muted', a.note)] },
 ];
 
+const grantColumns = (revoke) => [
+  { name: 'Host', cell: (g) => h('span.mono', g.host) },
+  { name: 'Agent', width: '24%', cell: agentName },
+  { name: 'Until', width: '120px', classes: 'wide', cell: (g) => (g.for === 'run' ? 'its run ends' : 'revoked') },
+  { name: 'By', width: '25%', classes: 'wide', cell: (g) => [g.created_by, ' ', h('span.muted', g.note)] },
+  { name: '', width: '104px', cell: (g) => !sessionStorage.viewAs && h('button', { onclick: revoke(g) }, 'Revoke') },
+];
+
 export async function approvalsView({ signal }) {
   await readInbox();
-  const list = h('div.stack'), answered = h('div'), cards = new Map();
+  const list = h('div.stack'), granted = h('div'), answered = h('div'), cards = new Map();
   const nothing = h('div.card', empty('Nothing is waiting', 'A tool call that meets a requires_approval_if condition waits here for your answer.'));
 
   const showAnswered = reporting(async () => {
     const items = (await get('approvals', { per_page: pending.length + 20 }, signal)).items.filter((a) => a.state !== 'pending');
+    const grants = (await get('grants', {}, signal)).items;
+    const revoke = (g) => reporting(() => send('DELETE', `grants/${g.id}`).then(showAnswered));
+    fill(granted, grants.length > 0 && card('Hosts allowed beyond the policy', null, table(grantColumns(revoke), grants)));
     fill(answered, items.length > 0 && card('Answered lately', null, table(answeredColumns, items)));
   });
   const showClocks = () => list.querySelectorAll('[data-deadline]').forEach((clock) => fill(clock, `${timeLeft(clock.dataset.deadline)} left`));
@@ -79,5 +93,5 @@ export async function approvalsView({ signal }) {
   inbox.addEventListener('read', show, { signal });
   const timer = setInterval(() => (signal.aborted ? clearInterval(timer) : showClocks()), 1000);
   await showAnswered();
-  return [heading('Approvals', 'Tool calls that wait for a person. An approval lets one call through.'), list, nothing, answered];
+  return [heading('Approvals', 'Calls and requests that wait for a person. An approval lets one through, unless it allows a host.'), list, nothing, granted, answered];
 }

@@ -3,8 +3,10 @@
 package explain
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
+	"io"
 	"net/http"
 	"slices"
 	"time"
@@ -18,6 +20,8 @@ import (
 
 // A Question describes an action.
 type Question struct {
+	// GrantFor returns the id of the agent's grant for a host, or "". It may be nil.
+	GrantFor func(host string) string
 	// To has no host for a call that a model asks for.
 	To steps.Target
 	// Path is the decoded path of To.
@@ -60,6 +64,7 @@ type Stage struct {
 func Ask(q Question, rules policy.Rules, agentID string, facts steps.Facts) Explanation {
 	run := &dryRun{Known: steps.Known{Content: q.content()}, question: q, agentID: agentID, facts: facts, call: q.Call}
 	run.judge, run.decision = steps.Judge{Rules: rules, State: run}, policy.Decision{Outcome: policy.Allow}
+	q.To.Header = q.Header
 	result, err := run.judge.Run(q.To, run)
 	if denial, ok := errors.AsType[*steps.Denial](err); ok {
 		if run.decision = denial.Decision; denial.Call != nil {
@@ -74,7 +79,7 @@ func Ask(q Question, rules policy.Rules, agentID string, facts steps.Facts) Expl
 
 func (q Question) content() (content steps.Content) {
 	if q.To.Host != "" {
-		content.AsCall = steps.WithBody(q.Header, q.Body, true)
+		content.AsCall, content.Open = steps.WithBody(q.Header, q.Body, true), func() io.Reader { return bytes.NewReader(q.Body) }
 	}
 	if q.Credential {
 		content.Found.Findings = make([]inspect.Finding, 1)
@@ -124,6 +129,18 @@ func (r *dryRun) Evaluate(action policy.Action) policy.Decision {
 }
 
 func (r *dryRun) Serving(host string) *registry.Agent { return r.facts.Serving(host) }
+
+func (r *dryRun) Granted(host string) bool {
+	id := ""
+	if r.question.GrantFor != nil {
+		id = r.question.GrantFor(host)
+	}
+	if id != "" {
+		stage := &r.stages[policy.StageAllowlist-1]
+		stage.Result, stage.Detail = "pass", "the host is not listed, but the grant "+id+" allows it"
+	}
+	return id != ""
+}
 
 func (r *dryRun) Suspended() *policy.Decision {
 	return r.facts.Suspended(r.agentID, r.judge.Rules.Caps())

@@ -22,13 +22,18 @@ const maxLearned = 20_000
 // A Learner gathers the hosts, tools and models that were allowed.
 type Learner struct {
 	hosts, tools, models map[string]bool
+	requests             *requests // nil if hosts are allowed whole
 	// LeftOut counts the allowed events whose host, tool or model no rule can name.
 	LeftOut int64
 }
 
-// NewLearner returns a Learner that has seen nothing.
-func NewLearner() *Learner {
-	return &Learner{hosts: map[string]bool{}, tools: map[string]bool{}, models: map[string]bool{}}
+// NewLearner returns a Learner that has seen nothing. With byRequest it allows what was done at a host, and not the whole host.
+func NewLearner(byRequest bool) *Learner {
+	l := &Learner{hosts: map[string]bool{}, tools: map[string]bool{}, models: map[string]bool{}}
+	if byRequest {
+		l.requests = newRequests()
+	}
+	return l
 }
 
 // Add takes an event.
@@ -49,14 +54,14 @@ func (l *Learner) Add(e *audit.Event) error {
 	if e.Type != audit.ToolCallIntercepted {
 		if _, err := egress.ParseGlob(e.Host); err != nil {
 			l.LeftOut++
-		} else {
-			l.learn(l.hosts, e.Host)
+		} else if l.learn(l.hosts, e.Host); l.requests != nil && l.hosts[e.Host] {
+			l.requests.add(e)
 		}
 		if e.Model != "" {
 			l.learn(l.models, strings.ToLower(e.Model))
 		}
 	}
-	if len(l.hosts)+len(l.tools)+len(l.models) > maxLearned {
+	if len(l.hosts)+len(l.tools)+len(l.models) > maxLearned || l.requests != nil && l.requests.size() > maxLearned {
 		return fmt.Errorf("the traffic has more than %d hosts, tools and models; narrow it with --agent or --since", maxLearned)
 	}
 	return nil
@@ -73,9 +78,7 @@ func (l *Learner) learn(set map[string]bool, name string) {
 }
 
 type learnedPolicy struct {
-	Network struct {
-		Allowlist []string `yaml:"allowlist"`
-	} `yaml:"network"`
+	Network      learnedNetwork         `yaml:"network"`
 	Tools        map[string]learnedTool `yaml:"tools"`
 	Capabilities struct {
 		Allow []string `yaml:"allow,omitempty"`
@@ -98,7 +101,13 @@ func (l *Learner) Policy() ([]byte, error) {
 		return nil, errors.New("no forwarded request matches, so there is nothing to learn from")
 	}
 	learned := learnedPolicy{Tools: map[string]learnedTool{"*": {}}}
-	learned.Network.Allowlist = slices.Sorted(maps.Keys(l.hosts))
+	header := learnedHeader
+	if l.requests != nil && l.requests.size()+len(l.requests.presets) > 0 {
+		learned.Network = l.requests.network()
+	} else {
+		learned.Network.Allowlist = slices.Sorted(maps.Keys(l.hosts))
+		header += "# Each host is open for everything; `policy learn --requests` allows only what was done there.\n"
+	}
 	for tool := range l.tools {
 		learned.Tools[tool] = learnedTool{Allow: true}
 	}
@@ -108,7 +117,7 @@ func (l *Learner) Policy() ([]byte, error) {
 	if len(l.models) == 0 {
 		learned.Capabilities.Deny = []string{"model:*"}
 	}
-	out := bytes.NewBufferString(learnedHeader)
+	out := bytes.NewBufferString(header)
 	encoder := yaml.NewEncoder(out)
 	encoder.SetIndent(2)
 	if err := errors.Join(encoder.Encode(learned), encoder.Close()); err != nil {

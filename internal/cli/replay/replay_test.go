@@ -83,7 +83,7 @@ func TestTrafficCannotWriteItsOwnRules(t *testing.T) {
 		request("10.0.0.7", "Vendor/Model:1"), request("::1", ""), call(policy.MCP, "a: {allow: true} #", ""), call(policy.MCP, "null", ""),
 		call(policy.MCP, "*", ""), request("10.0.0.7", "*"), request("*.test", ""),
 	}
-	learner := replay.NewLearner()
+	learner := replay.NewLearner(false)
 	for _, e := range events {
 		if err := learner.Add(&e); err != nil {
 			t.Fatal(err)

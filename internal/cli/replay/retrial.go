@@ -10,6 +10,7 @@ import (
 	"aa-proxy/internal/credential/inspect"
 	"aa-proxy/internal/llm"
 	"aa-proxy/internal/rules/capability"
+	"aa-proxy/internal/rules/network"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/registry"
 	"aa-proxy/internal/steps"
@@ -42,6 +43,8 @@ func (r *retrial) outcome() (Outcome, policy.Decision) {
 	switch denial, denied := errors.AsType[*steps.Denial](err); {
 	case denied && denial.Stage == policy.StageAllowlist && strings.Contains(r.event.Host, redacted):
 		return Unknown, policy.Decision{Reason: "the host was redacted"}
+	case denied && denial.Reason == network.ReasonUnreadable && r.event.Reason != denial.Reason:
+		return Unknown, policy.Decision{Reason: "a network rule reads the body, which is not recorded", Document: denial.Document}
 	case denied:
 		return blocked, denial.Decision
 	case r.rules.HasToolRules() && (r.event.Arguments == redacted+"OVERSIZED]" || r.event.Arguments == "[binary]"):
@@ -68,7 +71,10 @@ func (r *retrial) run() (steps.Result, error) {
 	// A request that was refused as a tool has no other event, so it is tried as a request.
 	if e.Type != audit.ToolCallIntercepted || call.Kind == policy.HTTPRequest || call.Kind == policy.Message {
 		r.Content = contentOf(e)
-		return judge.Run(steps.Target{Method: e.Method, Scheme: e.Scheme, Host: e.Host, Port: e.Port, URI: e.Path}, r)
+		return judge.Run(steps.Target{
+			Method: e.Method, Scheme: e.Scheme, Host: e.Host, Port: e.Port, URI: e.Path, OpensSocket: e.OpensSocket,
+			Recorded: &network.Summary{Refs: e.Refs, GraphQL: e.GraphQL},
+		}, r)
 	}
 	if e.Outcome == "result" {
 		call.Args, call.Result = nil, call.Args
@@ -100,6 +106,8 @@ func (r *retrial) Evaluate(action policy.Action) policy.Decision {
 }
 
 func (r *retrial) Serving(host string) *registry.Agent { return r.agents.Serving(host) }
+
+func (r *retrial) Granted(string) bool { return r.event.GrantID != "" }
 
 func (r *retrial) Suspended() *policy.Decision {
 	return r.meters.overBudget(r.event, r.rules.Caps(), true)

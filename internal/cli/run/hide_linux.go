@@ -13,8 +13,8 @@ import (
 
 const restricted = unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOEXEC
 
-// hide mounts over the paths, and over /proc, where the command could read the proxy's environment.
-func hide(paths []string) error {
+// hide mounts over the hidden paths, and over /proc, where the command could read the proxy's environment.
+func hide(sandbox Sandbox) error {
 	workDir, err := os.Getwd()
 	if err != nil {
 		return err
@@ -25,7 +25,12 @@ func hide(paths []string) error {
 	if err := unix.Mount("proc", "/proc", "proc", restricted, ""); err != nil {
 		return fmt.Errorf("mounting /proc: %w", err)
 	}
-	for _, path := range paths {
+	if sandbox.FreezeSystem {
+		if err := freezeSystem(); err != nil {
+			return err
+		}
+	}
+	for _, path := range sandbox.Hidden {
 		info, err := os.Stat(path)
 		switch {
 		case errors.Is(err, fs.ErrNotExist), errors.Is(err, fs.ErrPermission), errors.Is(err, unix.ENOTDIR):

@@ -64,7 +64,7 @@ func ActAsInit() {
 }
 
 func confine(p plan) error {
-	if err := hide(p.Hidden); err != nil {
+	if err := hide(p.Sandbox); err != nil {
 		return err
 	}
 	if err := raiseLoopback(); err != nil {

@@ -18,20 +18,20 @@ const initName = "aa-proxy-init"
 
 // A plan is what the sandbox's init is to do.
 type plan struct {
-	Argv   []string
-	Hidden []string
-	Port   int
+	Argv []string
+	Sandbox
 }
 
 // StartIsolated runs a command in new user, network, mount, IPC and PID namespaces,
 // with no capabilities. Its network is a loopback device, on which the returned
-// listener has the given port. The hidden files and folders look empty to it, as do
-// the Unix sockets that exist now. If any of that fails, the command is not run.
-func StartIsolated(argv, environ, hidden []string, port int) (*Process, net.Listener, error) {
+// listener has the sandbox's port. The Unix sockets that exist now are hidden too.
+// If any of that fails, the command is not run.
+func StartIsolated(argv, environ []string, sandbox Sandbox) (*Process, net.Listener, error) {
 	sockets, err := socketPaths()
 	if err != nil {
 		return nil, nil, isolationError(err)
 	}
+	sandbox.Hidden = append(sockets, sandbox.Hidden...)
 	control, theirs, err := controlPair()
 	if err != nil {
 		return nil, nil, isolationError(err)
@@ -48,7 +48,7 @@ func StartIsolated(argv, environ, hidden []string, port int) (*Process, net.List
 	_ = theirs.Close()
 	var listener net.Listener
 	if err == nil {
-		if listener, err = sendPlan(control, plan{argv, append(sockets, hidden...), port}); err != nil {
+		if listener, err = sendPlan(control, plan{argv, sandbox}); err != nil {
 			_ = p.cmd.Process.Kill()
 			_ = p.cmd.Wait()
 		}

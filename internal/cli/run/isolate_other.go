@@ -7,10 +7,15 @@ import (
 	"net"
 )
 
+var errNoIsolation = errors.New("--isolate needs Linux namespaces, so the command was not run; use a container whose only way out is the proxy")
+
 // StartIsolated fails: isolation needs Linux.
-func StartIsolated(_, _, _ []string, _ int) (*Process, net.Listener, error) {
-	return nil, nil, errors.New("--isolate needs Linux namespaces, so the command was not run; use a container whose only way out is the proxy")
+func StartIsolated(_, _ []string, _ Sandbox) (*Process, net.Listener, error) {
+	return nil, nil, errNoIsolation
 }
+
+// ProtectCommand fails likewise.
+func ProtectCommand([]string, string) (Protected, error) { return Protected{}, errNoIsolation }
 
 // ActAsInit does nothing outside Linux.
 func ActAsInit() {}

@@ -17,7 +17,11 @@ import (
 
 // An Echo masks the real keys that a host echoes in its replies. A mask is as long as what it
 // covers, so lengths and binary framing stay right. A nil Echo does nothing.
-type Echo struct{ spellings []spelling }
+type Echo struct {
+	spellings []spelling
+	// onlyErrors leaves other replies as they are. AWS quotes a session's token when it rejects a signature, and stored files must not be decoded.
+	onlyErrors bool
+}
 
 type spelling struct{ text, mask []byte }
 
@@ -32,7 +36,7 @@ func (in *Injector) Echo(host string) *Echo {
 	if in.echo == nil {
 		in.echo = newEcho(in.allKeys())
 	}
-	return in.echo
+	return &Echo{in.echo.spellings, !in.sendsKeysTo(host)}
 }
 
 func newEcho(keys []string) *Echo {
@@ -97,7 +101,7 @@ func (e *Echo) Response(response *http.Response) error {
 		return nil
 	}
 	e.MaskHeader(response.Header)
-	if response.StatusCode == http.StatusSwitchingProtocols || response.Body == http.NoBody {
+	if response.StatusCode == http.StatusSwitchingProtocols || response.Body == http.NoBody || e.onlyErrors && response.StatusCode < http.StatusBadRequest {
 		return nil
 	}
 	encoding := strings.Join(response.Header.Values("Content-Encoding"), ",")

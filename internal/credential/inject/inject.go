@@ -4,17 +4,15 @@ package inject
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
-	"os"
 	"path"
 	"regexp"
 	"slices"
 	"strings"
 	"sync"
 	"time"
-
-	"golang.org/x/net/http/httpguts"
 
 	"aa-proxy/egress"
 	"aa-proxy/internal/credential/secrets"
@@ -23,10 +21,14 @@ import (
 // A Binding ties a real key to hosts and agents.
 type Binding struct {
 	Name string
-	// Env is the proxy's variable that holds the key, unless File is set. Either way,
+	// Env is the proxy's variable that holds the key, unless File or Command is set. Either way,
 	// it is the variable in which `run` gives the agent the placeholder.
-	Env  string
-	File string
+	Env     string
+	File    string
+	Command *Command
+	// SigV4 says that the key is AWS's, with which the proxy signs what the agent has signed with the placeholder.
+	// Without a file or a command, it is in AWS's usual variables.
+	SigV4 bool
 	// Hosts are globs, as in an allowlist.
 	Hosts []string
 	// Agents are usernames, in which * stands for any text. None means every agent.
@@ -38,9 +40,8 @@ type Binding struct {
 }
 
 const (
-	// keptKeys is how many of a file's keys stay secret: one that was replaced may still be valid.
-	keptKeys     = 4
-	maxKeyLen    = 16 << 10
+	// keptKeys is how many of a binding's values stay secret: one that was replaced may still be valid.
+	keptKeys     = 16
 	refreshEvery = time.Second
 	maxScanners  = 1024
 )
@@ -49,13 +50,16 @@ var safeWord = regexp.MustCompile(`^[\w.~-]+$`)
 
 type binding struct {
 	Binding
-	hosts egress.Allowlist
-	keys  []string // newest first; guarded by Injector.mu
+	hosts   egress.Allowlist
+	keys    []string   // newest first; guarded by Injector.mu
+	fixed   credential // from the environment
+	fetcher fetcher
 }
 
 // An Injector is safe for concurrent use. With no bindings it does nothing, at no cost.
 type Injector struct {
 	bindings []*binding
+	now      func() time.Time
 
 	mu        sync.Mutex
 	refreshed time.Time
@@ -65,7 +69,7 @@ type Injector struct {
 
 // New checks the bindings and reads their keys.
 func New(bindings []Binding, getenv func(string) string) (*Injector, error) {
-	in := new(Injector)
+	in := &Injector{now: time.Now}
 	for i, config := range bindings {
 		b, err := newBinding(config, getenv)
 		if err == nil {
@@ -86,8 +90,12 @@ func newBinding(config Binding, getenv func(string) string) (*binding, error) {
 		return nil, errors.New("name must be letters, digits and . _ ~ -")
 	case !safeWord.MatchString(config.Placeholder) || len(config.Placeholder) < secrets.MinKnownLength:
 		return nil, fmt.Errorf("placeholder must be at least %d of letters, digits and . _ ~ -", secrets.MinKnownLength)
-	case config.Env == "" && config.File == "":
-		return nil, errors.New("say where the key is, with env or file")
+	case config.Env == "" && config.File == "" && config.Command == nil && !config.SigV4:
+		return nil, errors.New("say where the key is, with env, file or command")
+	case config.File != "" && config.Command != nil:
+		return nil, errors.New("give either a file or a command")
+	case config.SigV4 && config.Env != "":
+		return nil, errors.New("leave out env: AWS's keys have their usual variables")
 	case len(config.Hosts) == 0:
 		return nil, errors.New("hosts must list where the key may go")
 	}
@@ -106,14 +114,34 @@ func newBinding(config Binding, getenv func(string) string) (*binding, error) {
 			return nil, fmt.Errorf("agents: %q: %w", pattern, err)
 		}
 	}
-	key, err := checkKey(getenv(config.Env), "the variable "+config.Env)
-	if config.File != "" {
-		key, err = readKey(config.File)
+	b := &binding{Binding: config, hosts: egress.NewAllowlist(globs...)}
+	return b, b.readFirst(getenv)
+}
+
+// readFirst runs no command. That waits for a request, so that a proxy which keeps restarting asks for no key.
+func (b *binding) readFirst(getenv func(string) string) (err error) {
+	switch {
+	case b.Command != nil:
+		return b.Command.Locate()
+	case b.File != "":
+		b.fixed, err = b.fromFile()
+	default:
+		b.fixed, err = b.fromEnvironment(getenv)
 	}
-	if err == nil && strings.Contains(config.Placeholder, key) {
+	if b.keep(b.fixed); err == nil && strings.Contains(b.Placeholder, b.fixed.key) {
 		err = errors.New("the placeholder holds the key itself")
 	}
-	return &binding{config, egress.NewAllowlist(globs...), []string{key}}, err
+	return err
+}
+
+// keep reports whether a credential has a value that is new.
+func (b *binding) keep(c credential) (isNew bool) {
+	for _, value := range []string{c.key, c.sessionToken} {
+		if len(value) >= secrets.MinKnownLength && !slices.Contains(b.keys, value) {
+			b.keys, isNew = append([]string{value}, b.keys[:min(len(b.keys), keptKeys-1)]...), true
+		}
+	}
+	return isNew
 }
 
 func (in *Injector) checkDistinct(b *binding) error {
@@ -129,25 +157,6 @@ func (in *Injector) checkDistinct(b *binding) error {
 	return nil
 }
 
-func readKey(file string) (string, error) {
-	data, err := os.ReadFile(file)
-	if err != nil {
-		return "", err
-	}
-	return checkKey(string(data), "the file "+file)
-}
-
-func checkKey(text, source string) (string, error) {
-	key := strings.TrimSpace(strings.TrimPrefix(text, "\ufeff"))
-	switch {
-	case key == "":
-		return "", fmt.Errorf("%s holds no key", source)
-	case len(key) < secrets.MinKnownLength || len(key) > maxKeyLen || !httpguts.ValidHeaderFieldValue(key):
-		return "", fmt.Errorf("%s must hold one line of %d to %d bytes", source, secrets.MinKnownLength, maxKeyLen)
-	}
-	return key, nil
-}
-
 func (b *binding) serves(agent string) bool {
 	return len(b.Agents) == 0 || slices.ContainsFunc(b.Agents, func(pattern string) bool {
 		matched, _ := path.Match(pattern, agent) // New checked the pattern
@@ -155,22 +164,30 @@ func (b *binding) serves(agent string) bool {
 	})
 }
 
-// key returns a binding's key as it is now.
-func (in *Injector) key(b *binding) (string, error) {
-	if b.File == "" {
-		return b.keys[0], nil
+// credential returns a binding's key as it is now.
+func (in *Injector) credential(ctx context.Context, b *binding) (c credential, err error) {
+	switch {
+	case b.Command != nil:
+		c, err = in.fetch(ctx, b)
+	case b.File != "":
+		if c, err = b.fromFile(); err == nil {
+			in.remember(b, c)
+		}
+	default:
+		c = b.fixed
 	}
-	key, err := readKey(b.File)
 	if err != nil {
-		return "", err
+		return c, fmt.Errorf("%w: %s: %w", ErrUnavailable, b.Name, err)
 	}
+	return c, nil
+}
+
+func (in *Injector) remember(b *binding, c credential) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if !slices.Contains(b.keys, key) {
-		b.keys = append([]string{key}, b.keys[:min(len(b.keys), keptKeys-1)]...)
+	if b.keep(c) {
 		in.scanners, in.echo = nil, nil
 	}
-	return key, nil
 }
 
 // refresh notices keys that have changed without being used.
@@ -182,7 +199,9 @@ func (in *Injector) refresh() {
 	}
 	in.mu.Unlock()
 	for i := 0; due && i < len(in.bindings); i++ {
-		_, _ = in.key(in.bindings[i]) // Swap reports a file that cannot be read
+		if in.bindings[i].File != "" {
+			_, _ = in.credential(context.Background(), in.bindings[i]) // Swap reports a file that cannot be read
+		}
 	}
 }
 
@@ -224,10 +243,23 @@ func (in *Injector) Environ(environ []string, agent string) []string {
 		return slices.ContainsFunc(keys, func(key string) bool { return strings.Contains(variable, key) })
 	})
 	for _, b := range slices.Backward(in.bindings) {
-		if b.Env != "" && b.serves(agent) {
-			environ = slices.DeleteFunc(environ, func(variable string) bool { return strings.HasPrefix(variable, b.Env+"=") })
-			environ = append(environ, b.Env+"="+b.Placeholder)
+		if !b.serves(agent) {
+			continue
+		}
+		if b.SigV4 {
+			environ = withVariable(withVariable(environ, awsKeyID, b.Placeholder), awsSecret, b.Placeholder)
+			environ = withVariable(environ, awsSessionToken, "")
+		} else if b.Env != "" {
+			environ = withVariable(environ, b.Env, b.Placeholder)
 		}
 	}
 	return environ
+}
+
+func withVariable(environ []string, name, value string) []string {
+	environ = slices.DeleteFunc(environ, func(variable string) bool { return strings.HasPrefix(variable, name+"=") })
+	if value == "" {
+		return environ
+	}
+	return append(environ, name+"="+value)
 }

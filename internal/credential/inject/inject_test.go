@@ -117,7 +117,7 @@ func TestBadBindings(t *testing.T) {
 	hosts := []string{"a.example.com"}
 	for want, b := range map[string]inject.Binding{
 		"name must":      {Env: "LLM_KEY", Hosts: hosts},
-		"env or file":    {Name: "a", Hosts: hosts},
+		"env, file or command":    {Name: "a", Hosts: hosts},
 		"holds no key":   {Name: "a", Env: "UNSET", Hosts: hosts},
 		"no-such-file":   {Name: "a", File: "no-such-file", Hosts: hosts},
 		"hosts must":     {Name: "a", Env: "LLM_KEY"},

@@ -3,7 +3,6 @@ package inject
 import (
 	"encoding/base64"
 	"errors"
-	"fmt"
 	"net/http"
 	"net/url"
 	"regexp"
@@ -33,8 +32,52 @@ type Call struct {
 // Call it after inspection and after the request has been recorded. It gives r a new
 // header and URL, so a request that shared the old ones does not get the key.
 func (in *Injector) Swap(r *http.Request, call Call) (used []string, err error) {
-	var usable []*binding
-	bound, exclusive := false, false
+	usable, bound, exclusive := in.usable(call)
+	if !bound {
+		return nil, nil
+	}
+	signer := signerOf(r, usable)
+	u := *r.URL
+	r.URL, r.Header = &u, r.Header.Clone()
+	if exclusive && (call.KeyInBody || hasOtherKey(r, usable, signer != nil)) {
+		return nil, ErrOtherKey
+	} else if exclusive {
+		r.Header.Del("Cookie") // a session is a credential too, but clients send harmless cookies unasked
+	}
+	for _, b := range usable {
+		if b.SigV4 || !swap(r, b.Placeholder, nil) {
+			continue
+		}
+		real, err := in.credential(r.Context(), b)
+		if err != nil {
+			return nil, err
+		}
+		swap(r, b.Placeholder, &real.key)
+		used = append(used, b.Name)
+	}
+	if in.sendsKeysTo(call.To.Host) { // ask for an uncompressed reply, so that an echoed key can be masked
+		if r.Header["Accept-Encoding"] != nil {
+			r.Header.Set("Accept-Encoding", "identity")
+		}
+		r.Header.Del("Grpc-Accept-Encoding")
+		r.Header.Del("Connect-Accept-Encoding")
+	}
+	if signer == nil {
+		return used, nil
+	} else if err := in.sign(r, signer); err != nil {
+		return nil, err
+	}
+	return append(used, signer.Name), nil
+}
+
+// Signs reports whether Swap will replace a request's signature, so that the old one need not hold.
+func (in *Injector) Signs(r *http.Request, call Call) bool {
+	usable, _, _ := in.usable(call)
+	return signerOf(r, usable) != nil
+}
+
+// usable returns the bindings that may serve a call, and whether any, or any that is exclusive, is for its host.
+func (in *Injector) usable(call Call) (usable []*binding, bound, exclusive bool) {
 	for _, b := range in.bindings {
 		if b.hosts.Match(call.To.Host) {
 			bound, exclusive = true, exclusive || b.Exclusive
@@ -43,35 +86,12 @@ func (in *Injector) Swap(r *http.Request, call Call) (used []string, err error) 
 			}
 		}
 	}
-	if !bound {
-		return nil, nil
-	}
-	if exclusive && (call.KeyInBody || hasOtherKey(r, usable)) {
-		return nil, ErrOtherKey
-	}
-	u := *r.URL
-	r.URL, r.Header = &u, r.Header.Clone()
-	if exclusive {
-		r.Header.Del("Cookie") // a session is a credential too, but clients send harmless cookies unasked
-	}
-	for _, b := range usable {
-		if !swap(r, b.Placeholder, nil) {
-			continue
-		}
-		key, err := in.key(b)
-		if err != nil {
-			return nil, fmt.Errorf("%w: %s: %w", ErrUnavailable, b.Name, err)
-		}
-		swap(r, b.Placeholder, &key)
-		used = append(used, b.Name)
-	}
-	// Ask for an uncompressed reply, so that an echoed key can be masked.
-	if r.Header["Accept-Encoding"] != nil {
-		r.Header.Set("Accept-Encoding", "identity")
-	}
-	r.Header.Del("Grpc-Accept-Encoding")
-	r.Header.Del("Connect-Accept-Encoding")
-	return used, nil
+	return usable, bound, exclusive
+}
+
+// sendsKeysTo is false for a host that only gets signatures.
+func (in *Injector) sendsKeysTo(host string) bool {
+	return slices.ContainsFunc(in.bindings, func(b *binding) bool { return !b.SigV4 && b.hosts.Match(host) })
 }
 
 // swap reports whether the placeholder is in an authentication position, and replaces it if there is a key.
@@ -111,12 +131,13 @@ var (
 )
 
 // hasOtherKey reports whether any authentication position holds something besides a usable placeholder.
-func hasOtherKey(r *http.Request, usable []*binding) bool {
+func hasOtherKey(r *http.Request, usable []*binding, willBeSigned bool) bool {
 	isOurs := func(value string) bool {
 		return value == "" || slices.ContainsFunc(usable, func(b *binding) bool { return value == b.Placeholder })
 	}
 	for name, values := range r.Header {
-		if secrets.IsAuthHeader(name) && !notAKey.MatchString(name) &&
+		isReplaced := willBeSigned && (name == "Authorization" || name == tokenHeader)
+		if secrets.IsAuthHeader(name) && !notAKey.MatchString(name) && !isReplaced &&
 			slices.ContainsFunc(values, func(value string) bool { return !holdsOnly(name, value, isOurs) }) {
 			return true
 		}

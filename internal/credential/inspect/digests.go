@@ -28,7 +28,7 @@ var (
 func (q *Request) hasForeignChecksum() bool {
 	for name := range q.in.Header {
 		for _, prefix := range foreignChecksums {
-			if strings.HasPrefix(name, prefix) {
+			if strings.HasPrefix(name, prefix) && (!q.to.Resigned || name != "X-Amz-Content-Sha256") {
 				return true
 			}
 		}

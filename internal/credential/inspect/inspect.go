@@ -113,7 +113,7 @@ func (in *Inspector) Request(r *http.Request, to secrets.Destination, scanner *s
 }
 
 func (in *Inspector) start(r *http.Request, to secrets.Destination, scanner *secrets.Scanner) *Request {
-	q := &Request{inspector: in, in: r, signed: isSigned(r), bodyScanner: scanner}
+	q := &Request{inspector: in, in: r, signed: !to.Resigned && isSigned(r), bodyScanner: scanner}
 	q.examiner = examiner{scanner: scanner, to: to, result: &q.Result}
 	q.inspectHead()
 	return q

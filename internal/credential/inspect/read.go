@@ -134,6 +134,14 @@ func sample(b *spool.Buffer, offset, n int64) []byte {
 // Body returns the decoded body as the client sent it, or ErrTooLarge past MaxParsed. The caller must not change it.
 func (q *Request) Body() ([]byte, error) { return q.load(q.decoded) }
 
+// Open reads the decoded body from its start, however large it is.
+func (q *Request) Open() io.Reader {
+	if q.decoded == nil {
+		return http.NoBody
+	}
+	return io.NewSectionReader(q.decoded, 0, q.decoded.Len())
+}
+
 // RedactedBody is Body with the findings redacted. It works even where the result could not be sent.
 func (q *Request) RedactedBody() ([]byte, error) {
 	if !q.bodyHasSecret || q.Size() > MaxParsed {

@@ -46,6 +46,8 @@ type Destination struct {
 	TLS  bool
 	// Model says that a model reads all that is sent, as on a realtime socket.
 	Model bool
+	// Resigned says that the proxy signs the request itself, after any change to it.
+	Resigned bool
 	// Waivers, if set, knows the findings that a person has let through to the host.
 	Waivers interface{ Cover(fingerprint string) bool }
 }

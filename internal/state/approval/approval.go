@@ -38,6 +38,10 @@ type Approval struct {
 	TeamID        string `json:"team_id"`
 	ParentAgentID string `json:"parent_agent_id,omitempty"`
 	RequestID     string `json:"request_id,omitempty"`
+	RunID         string `json:"run_id,omitempty"`
+	// NewHost is set if the question is whether the agent may reach this host, which its policy does not list. Span is then part of the answer.
+	NewHost string `json:"new_host,omitempty"`
+	Span    Span   `json:"for,omitempty"`
 
 	Tool       string `json:"tool"`
 	ToolKind   string `json:"tool_kind,omitempty"`
@@ -110,7 +114,7 @@ func (a *Approval) event(kind audit.Type, reason, detail string) *audit.Event {
 		Type: kind, Reason: reason, Detail: detail, Stage: policy.StageApproval.String(), Policy: a.Policy, ApprovalID: a.ID, Actor: a.DecidedBy,
 		AgentID: a.AgentID, AgentName: a.AgentName, OrgID: a.OrgID, TeamID: a.TeamID, ParentAgentID: a.ParentAgentID, RequestID: a.RequestID,
 		Tool: a.Tool, ToolKind: a.ToolKind, ToolServer: a.ToolServer, Arguments: a.Arguments, Host: a.Host, Method: a.Method, Path: a.Path,
-		Headers: a.Headers, Unseen: a.Unseen,
+		Headers: a.Headers, Unseen: a.Unseen, RunID: a.RunID,
 	}
 }
 
@@ -128,12 +132,14 @@ func (a *Approval) advance(now time.Time) (events []*audit.Event) {
 	return events
 }
 
+var allowed = policy.Decision{Outcome: policy.Allow}
+
 // decision is what a call that waited on the approval is told.
 func (a *Approval) decision() policy.Decision {
 	refusal := policy.Decision{Stage: policy.StageApproval, Document: a.Policy, Detail: a.Rule}
 	switch a.State {
 	case Approved:
-		return policy.Decision{Outcome: policy.Allow}
+		return allowed
 	case Rejected:
 		refusal.Reason, refusal.Hint = policy.ReasonApprovalRejected, "a person rejected this call; ask them before trying it again"
 		if a.Note != "" {

@@ -35,6 +35,8 @@ type Request struct {
 	Shown *audit.Event
 	// Scope is whatever else a retry must have in common with the call, such as its headers.
 	Scope []string
+	// NewHost makes it a question about this host, which a grant can answer.
+	NewHost string
 }
 
 // A Question is a Request without the call's arguments, so that they need not be kept while it waits.
@@ -43,6 +45,7 @@ type Question struct {
 	shown    *audit.Event
 	// digests has the call's own, and then any that format 1, which had no scope, would have stored for it.
 	digests []string
+	newHost string
 }
 
 // Question returns what Hold needs of the request.
@@ -50,10 +53,14 @@ func (r Request) Question() Question {
 	// Digests are stored, so the list keeps its shape. The empty part is unused.
 	digest := toolargs.Digest(r.Call.Args, r.Shown.AgentID, r.Shown.Host, strconv.Itoa(int(r.Call.Kind)), r.Call.Name, "",
 		r.Call.Method, r.Call.URL, r.Call.ChildRiskTier.String(), strconv.FormatBool(r.Call.Result != nil), toolargs.Digest(r.Call.Result))
-	if len(r.Scope) == 0 {
-		return Question{r.Decision, r.Shown, []string{digest}}
+	digests := []string{digest}
+	if len(r.Scope) > 0 {
+		digests = []string{toolargs.Digest([]byte(digest), r.Scope...), digest}
 	}
-	return Question{r.Decision, r.Shown, []string{toolargs.Digest([]byte(digest), r.Scope...), digest}}
+	if r.NewHost != "" {
+		digests = []string{toolargs.Digest([]byte(r.NewHost), r.Shown.AgentID, r.Shown.RunID) + " " + digests[0]}
+	}
+	return Question{r.Decision, r.Shown, digests, r.NewHost}
 }
 
 // A Result is Allow for a granted call, and otherwise the refusal.
@@ -71,7 +78,7 @@ func (q *Queue) Hold(ctx context.Context, question Question) (Result, error) {
 		var result Result
 		var pending *Approval
 		err := q.write(func(tx *store.Tx, now time.Time) (err error) {
-			if pending, result, err = q.resolve(tx, question.digests, awaited, now); err == nil && pending == nil && result.ApprovalID == "" {
+			if pending, result, err = resolve(tx, question, awaited, now); err == nil && pending == nil && result.ApprovalID == "" {
 				pending, result, err = q.open(tx, question, now)
 			}
 			return err
@@ -86,7 +93,7 @@ func (q *Queue) Hold(ctx context.Context, question Question) (Result, error) {
 }
 
 // resolve finds the approval that a call should wait on, or the answer that it has. It may find neither.
-func (q *Queue) resolve(tx *store.Tx, digests []string, awaited string, now time.Time) (pending *Approval, result Result, err error) {
+func resolve(tx *store.Tx, question Question, awaited string, now time.Time) (pending *Approval, result Result, err error) {
 	if awaited != "" {
 		// Every call that waited hears of a refusal.
 		refused, err := read(tx.Context(), tx, store.Condition{}.And("id = ? AND state IN ('rejected', 'timed_out')", awaited), 1)
@@ -96,6 +103,10 @@ func (q *Queue) resolve(tx *store.Tx, digests []string, awaited string, now time
 			return refused[0].deliver(tx)
 		}
 	}
+	if question.newHost != "" {
+		return resolveHost(tx, question, now)
+	}
+	digests := question.digests
 	latest, err := read(tx.Context(), tx, store.Condition{}.And("digest IN (?, ?)", digests[0], digests[len(digests)-1]), 1)
 	if err != nil || len(latest) == 0 {
 		return nil, Result{}, err
@@ -139,7 +150,7 @@ func (q *Queue) open(tx *store.Tx, question Question, now time.Time) (*Approval,
 	a := &Approval{
 		ID: hex.EncodeToString(id[:]), State: Pending, digest: question.digests[0], Rule: decision.Detail, Policy: decision.Document,
 		AgentID: shown.AgentID, AgentName: shown.AgentName, OrgID: shown.OrgID, TeamID: shown.TeamID,
-		ParentAgentID: shown.ParentAgentID, RequestID: shown.RequestID,
+		ParentAgentID: shown.ParentAgentID, RequestID: shown.RequestID, RunID: shown.RunID, NewHost: question.newHost,
 		Tool: bounded(shown.Tool), ToolKind: shown.ToolKind, Arguments: bounded(shown.Arguments),
 		Host: shown.Host, Method: bounded(shown.Method), Path: bounded(shown.Path), Headers: shown.Headers, Unseen: shown.Unseen,
 		Requested: now, Deadline: now.Add(decision.Approval.Timeout),

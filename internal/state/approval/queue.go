@@ -111,6 +111,9 @@ func (q *Queue) write(apply func(tx *store.Tx, now time.Time) error) error {
 			if _, err := tx.Exec("DELETE FROM approvals WHERE deadline < ?", now.Add(-keptFor).UnixMicro()); err != nil {
 				return err
 			}
+			if _, err := tx.Exec("DELETE FROM grants WHERE run_id <> '' AND created < ?", now.Add(-runGrantKeptFor).UnixMicro()); err != nil {
+				return err
+			}
 		}
 		return apply(tx, now)
 	})
@@ -139,6 +142,8 @@ func (q *Queue) List(ctx context.Context, f Filter, limit int) ([]*Approval, err
 // An Answer is what a person decided.
 type Answer struct {
 	Grant bool
+	// Span is for a question about a host, and Once by default.
+	Span  Span
 	Actor string
 	// Note is recorded, and on a rejection the agent reads it.
 	Note string
@@ -175,6 +180,9 @@ func (q *Queue) Decide(f Filter, id string, answer Answer) (decided *Approval, e
 			refusal = fmt.Errorf("%w: this needs the role %s", ErrNotAllowed,
 				cmp.Or(found[0].EscalatedTo(), "org-admin, or team-admin of the agent's team"))
 		default:
+			if refusal, err = checkSpan(tx, found[0], answer.Span); refusal != nil || err != nil {
+				return err
+			}
 			decided = found[0]
 			return q.answer(tx, decided, answer, now)
 		}
@@ -189,11 +197,18 @@ func (q *Queue) Decide(f Filter, id string, answer Answer) (decided *Approval, e
 func (q *Queue) answer(tx *store.Tx, a *Approval, answer Answer, now time.Time) error {
 	a.Decided, a.DecidedBy, a.Note = now, answer.Actor, secrets.Default().Scrub(answer.Note)
 	if answer.Grant {
-		a.State = Approved
+		if a.State = Approved; a.NewHost != "" {
+			a.Span = cmp.Or(answer.Span, Once)
+		}
 		q.trail.Append(tx, a.event(audit.ApprovalGranted, "approval granted", a.Note))
 	} else {
 		a.State = Rejected
 		q.trail.Append(tx, a.event(audit.ApprovalDenied, policy.ReasonApprovalRejected, a.Note))
+	}
+	if g := a.Grant(); g != nil {
+		if err := q.addGrant(tx, g); err != nil {
+			return err
+		}
 	}
 	return a.save(tx)
 }

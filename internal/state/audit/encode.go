@@ -10,8 +10,8 @@ import (
 // without reflection. It covers the fields of forwarded requests and of spend, which
 // are nearly all events, and leaves any other event to encoding/json.
 func (e *Event) appendBody(out []byte) ([]byte, error) {
-	if e.Uninspected || e.Estimated || len(e.Injected)+len(e.Findings)+len(e.MoreFingerprints)+len(e.ProviderTools) > 0 ||
-		len(e.Capabilities)+len(e.Headers)+len(e.Unseen) > 0 || e.CapabilitySource != "" || e.CostSource != "" || e.Subscription || e.Unmetered || e.Free || e.ToolAlias != "" ||
+	if e.Uninspected || e.OpensSocket || e.Estimated || len(e.Injected)+len(e.Findings)+len(e.MoreFingerprints)+len(e.ProviderTools) > 0 ||
+		len(e.Refs)+len(e.GraphQL)+len(e.Capabilities)+len(e.Headers)+len(e.Unseen) > 0 || e.CapabilitySource != "" || e.CostSource != "" || e.Subscription || e.Unmetered || e.Free || e.ToolAlias != "" || e.GrantID != "" ||
 
 		e.Detail != "" || e.Hint != "" || e.Tool != "" || e.ToolKind != "" || e.ToolServer != "" || e.Arguments != "" ||
 		e.ApprovalID != "" || e.ClaimedOrgID != "" || e.ClaimedUsername != "" || e.Actor != "" {
@@ -28,7 +28,7 @@ func (e *Event) appendBody(out []byte) ([]byte, error) {
 		text(`,"host":`, e.Host).text(`,"method":`, e.Method).text(`,"path":`, e.Path).
 		optional(`,"agent_name":`, e.AgentName).optional(`,"parent_agent_id":`, e.ParentAgentID).
 		optional(`,"scheme":`, e.Scheme).count(`,"port":`, int64(e.Port)).optional(`,"client":`, e.Client).
-		optional(`,"request_id":`, e.RequestID).optional(`,"model":`, e.Model)
+		optional(`,"run_id":`, e.RunID).optional(`,"request_id":`, e.RequestID).optional(`,"model":`, e.Model)
 	if e.Cost != nil {
 		b = append(append(b, `,"cost_usd":`...), e.Cost.Decimal()...)
 	}

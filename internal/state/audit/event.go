@@ -86,6 +86,8 @@ type Event struct {
 	Scheme        string `json:"scheme,omitempty"`
 	Port          uint16 `json:"port,omitempty"`
 	Client        string `json:"client,omitempty"`
+	// RunID is set on the events of an `aa-proxy run`.
+	RunID string `json:"run_id,omitempty"`
 	// RequestID is the ID of the event of the request that this one follows from.
 	RequestID   string `json:"request_id,omitempty"`
 	Detail      string `json:"detail,omitempty"`
@@ -93,6 +95,13 @@ type Event struct {
 	Uninspected bool   `json:"uninspected,omitempty"`
 	// Injected names the configured credentials that were swapped in.
 	Injected []string `json:"injected,omitempty"`
+
+	OpensSocket bool `json:"opens_socket,omitempty"`
+	// GrantID names the grant that admitted a request to an unlisted host.
+	GrantID string `json:"grant_id,omitempty"`
+	// Refs are those that a push moves, with a colon before one that it deletes. GraphQL has the types of a request's operations.
+	Refs    []string `json:"refs,omitempty"`
+	GraphQL []string `json:"graphql,omitempty"`
 
 	Findings []Finding `json:"findings,omitempty"`
 	// MoreFingerprints are those of a refusal's findings that did not fit in the list.
@@ -169,6 +178,9 @@ func newID(at time.Time) string {
 	id[8] = id[8]&0x3f | 0x80
 	return id.String()
 }
+
+// NewRunID returns an id for the events of one run.
+func NewRunID() string { return newID(time.Now()) }
 
 func timeOfID(id string) (time.Time, bool) {
 	if len(id) != 36 {

@@ -79,18 +79,18 @@ func Open(ctx context.Context, s *store.Store, trail *audit.Trail, options Optio
 // An origin is what the events that follow from a request repeat of it.
 type origin struct {
 	Spender
-	requestID, agentName, parentID, host, model string
-	subscription                                bool
+	requestID, agentName, parentID, runID, host, model string
+	subscription                                       bool
 }
 
 func originOf(e *audit.Event) origin {
-	return origin{spenderOf(e), cmp.Or(e.RequestID, e.ID), e.AgentName, e.ParentAgentID, e.Host, e.Model, e.Subscription}
+	return origin{spenderOf(e), cmp.Or(e.RequestID, e.ID), e.AgentName, e.ParentAgentID, e.RunID, e.Host, e.Model, e.Subscription}
 }
 
 func (o origin) event(kind audit.Type) *audit.Event {
 	return &audit.Event{
 		Type: kind, RequestID: o.requestID, AgentID: o.AgentID, AgentName: o.agentName, ParentAgentID: o.parentID,
-		OrgID: o.Org, TeamID: o.Team, Host: o.host, Model: o.model, Subscription: o.subscription,
+		OrgID: o.Org, TeamID: o.Team, RunID: o.runID, Host: o.host, Model: o.model, Subscription: o.subscription,
 	}
 }
 

@@ -218,4 +218,19 @@ var migrations = []migration{{
 		`ALTER TABLE spend ADD COLUMN subscribed BIGINT NOT NULL DEFAULT 0`,
 		`ALTER TABLE reservations ADD COLUMN subscription BOOLEAN NOT NULL DEFAULT FALSE`,
 	},
+}, {
+	both: []string{
+		// The body is the grant. The run is empty for one that lasts until it is revoked.
+		`CREATE TABLE grants (
+			id       TEXT PRIMARY KEY,
+			agent_id TEXT NOT NULL,
+			org_id   TEXT NOT NULL,
+			team_id  TEXT NOT NULL,
+			host     TEXT NOT NULL,
+			run_id   TEXT NOT NULL,
+			created  BIGINT NOT NULL,
+			body     TEXT NOT NULL
+		)`,
+		`CREATE INDEX grants_by_agent ON grants (agent_id, host)`,
+	},
 }}

@@ -1,0 +1,5 @@
+package inject
+
+import "os/exec"
+
+func detach(*exec.Cmd) {}
