@@ -174,7 +174,7 @@ func TestTheConsoleInChromium(t *testing.T) {
 	b.picture("decisions")
 	b.holds(withText("tr", "pastebin.com") + ".focus()")
 	b.do(chromedp.KeyEvent("\r"))
-	b.see("dialog", "add the host to network.allowlist")
+	b.see("dialog", "to network.allowlist")
 	b.picture("detail")
 	b.holds("document.querySelector('dialog').close()")
 

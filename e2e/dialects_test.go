@@ -107,14 +107,20 @@ func strictProvider() http.HandlerFunc {
 	}
 }
 
-// nodeSDKs returns what runs testdata/sdks.mjs through a proxy.
-func nodeSDKs(t *testing.T) func(p *proxy, args ...string) string {
+// withNodeModules returns a folder in which a script can import the providers' SDKs.
+func withNodeModules(t *testing.T) (dir string) {
 	modules := filepath.Join(testenv.Root(t), ".cache", "node", "node_modules")
-	if _, err := os.Stat(filepath.Join(modules, "@openrouter")); err != nil {
+	if _, err := os.Stat(filepath.Join(modules, "@modelcontextprotocol")); err != nil {
 		testenv.Missing(t, "the set of providers' SDKs that .ci/run puts in .cache/node")
 	}
-	node, dir := nodeThatHeedsTheProxy(t), t.TempDir()
+	dir = t.TempDir()
 	check(t, os.Symlink(modules, filepath.Join(dir, "node_modules")))
+	return dir
+}
+
+// nodeSDKs returns what runs testdata/sdks.mjs through a proxy.
+func nodeSDKs(t *testing.T) func(p *proxy, args ...string) string {
+	dir, node := withNodeModules(t), nodeThatHeedsTheProxy(t)
 	script := writeFile(t, dir, "sdks.mjs", string(must(os.ReadFile("testdata/sdks.mjs"))))
 	return func(p *proxy, args ...string) string {
 		return succeed(t, command(append(p.agentEnv(), "AI_GATEWAY_API_KEY=none"), node[0], slices.Concat(node[1:], []string{script}, args)...))

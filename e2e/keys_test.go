@@ -89,6 +89,8 @@ attempt("lambda", "invoke", FunctionName="arn:aws:lambda:eu-west-1:123456789012:
 attempt("s3", "get_object", Bucket="bucket", Key="quoted")
 attempt("sts", "get_session_token")
 attempt("iam", "create_access_key")
+attempt("s3control", "get_data_access", AccountId="123456789012", Target="s3://bucket/*", Permission="READ")
+attempt("lightsail", "create_bucket_access_key", bucketName="bucket")
 attempt("secretsmanager", "put_secret_value", SecretId="s", SecretString=sys.argv[1])
 
 import botocore.auth, botocore.awsrequest, urllib.request
@@ -114,6 +116,7 @@ func TestTheProxySignsWhatAnAWSSDKSignedWithDummyKeys(t *testing.T) {
 		out := succeed(t, run)
 		wantContains(t, out, "aa-proxy-aws-placeholder False", "get_caller_identity passed", "put_object passed", "upload_part passed", "head_bucket passed",
 			"invoke passed", "[REDACTED:InjectedKey]", "get_session_token failed Blocked by aa-proxy", "CreateAccessKey would hand the agent keys",
+			"get_data_access failed", "this call to s3 would", "this call to lightsail would",
 			"put_secret_value failed Blocked by aa-proxy: credential detected", "converse 200")
 		wantContains(t, o.last(t).body, leak.Redacted())
 		if o.wantCount(t, 7); strings.Contains(out, account.token) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -199,6 +200,31 @@ func TestARefusalThatQuotesTheRequestHoldsNoSecret(t *testing.T) {
 		}
 	}
 	p.wantNowhere(secret[:12], strings.ToLower(secret[:12]))
+}
+
+func TestInitKnowsOtherForgesAndRegistries(t *testing.T) {
+	t.Parallel()
+	testenv.Program(t, "git")
+	ssh := testenv.Program(t, "ssh")
+	for remote, want := range map[string]string{
+		"https://org@dev.azure.com/org/My%20Proj/_git/a": "dev.azure.com/org/My%20Proj/_git/a",
+		"git@ssh.dev.azure.com:v3/org/proj/a":            "dev.azure.com/org/proj/_git/a",
+		"git@github-work:acme/shop.git":                  "github.com/acme/shop",
+	} {
+		p, dir := newProxy(t), t.TempDir()
+		settings := writeFile(t, dir, "ssh.conf", "Host github-work\n  HostName github.com\n")
+		check(t, os.Chmod(writeFile(t, dir, "tools/ssh", "#!/bin/sh\nexec "+ssh+" -F "+settings+` "$@"`), 0o755))
+		writeFile(t, dir, "Gemfile", "")
+		writeFile(t, dir, ".npmrc", "registry=https://registry.npmjs.org/\n@acme:registry=https://npm.acme.test/all/\n")
+		cmd := p.command("init")
+		cmd.Dir, cmd.Env = dir, append(cmd.Env, "PATH="+dir+"/tools:"+os.Getenv("PATH"))
+		succeed(t, exec.Command("git", "init", "-q", dir))
+		succeed(t, exec.Command("git", "-C", dir, "remote", "add", "origin", remote))
+		succeed(t, cmd)
+		for _, address := range []string{want + "/info/refs?service=git-receive-pack", "npm.acme.test/all/a", "index.rubygems.org/versions"} {
+			wantContains(t, p.cli("policy", "explain", "--policy", filepath.Join(dir, "aa-proxy-policy.yaml"), "https://"+address), "admitted by")
+		}
+	}
 }
 
 func TestInitWritesAPolicyThatBuildsAndPushesTheProject(t *testing.T) {

@@ -104,7 +104,7 @@ func TestIsolateDoesNotOpenTheHostsLoopback(t *testing.T) {
 	needNamespaces(t)
 	testenv.Program(t, "curl")
 	o := startOrigin(t, answerOK)
-	wantContains(t, succeed(t, newProxy(t).runScript("curl -s http://"+o.plainAddr, "--isolate")), `"reason":"address not allowed"`)
+	wantContains(t, succeed(t, newProxy(t).runScript("curl -s --noproxy '' http://"+o.plainAddr, "--isolate")), `"reason":"address not allowed"`)
 	o.wantCount(t, 0)
 }
 

@@ -10,7 +10,7 @@ import (
 
 // dialTLS returns a *tls.Conn for HTTP/2, as net/http requires, and an eagerConn for HTTP/1.1.
 func (u *Upstream) dialTLS(ctx context.Context, to Destination, protocols []string) (net.Conn, error) {
-	raw, err := u.connect(ctx, to)
+	raw, err := patient(u.connect(ctx, to))
 	if err != nil {
 		return nil, err
 	}
@@ -24,7 +24,8 @@ func (u *Upstream) dialTLS(ctx context.Context, to Destination, protocols []stri
 		_ = raw.Close()
 		return nil, err
 	}
-	if conn.ConnectionState().NegotiatedProtocol == "h2" {
+	// Before TLS 1.3 a server may start a new handshake at any time, and a pause would break it.
+	if state := conn.ConnectionState(); state.NegotiatedProtocol == "h2" || state.Version < tls.VersionTLS13 {
 		return conn, nil
 	}
 	return eagerConn{conn, socket}, nil

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -44,29 +45,32 @@ func (d Destination) String() string { return net.JoinHostPort(d.Host, strconv.I
 
 // Upstream reaches destinations. Every error of its methods is an *Error.
 type Upstream struct {
-	routes     []Route
-	proxy      *url.URL
-	tls        *tls.Config
-	guard      guard
-	resolver   resolver
-	dial       func(ctx context.Context, network, addr string) (net.Conn, error)
-	transports map[pool]*http.Transport
+	routes        []Route
+	proxy         *url.URL
+	tls           *tls.Config
+	guard         guard
+	resolver      resolver
+	dial          func(ctx context.Context, network, addr string) (net.Conn, error)
+	transports    map[pool]*http.Transport
+	headerTimeout time.Duration
 }
 
 // A pool is a set of connections that requests may share. One that was opened to a
 // private address for a named host must not serve an agent whose policy does not name it.
-type pool struct{ named, proxied, cleartextH2, upgrades bool }
+type pool struct{ named, proxied, cleartextH2, http1 bool }
 
 // NewUpstream returns an Upstream, which should be closed.
 func NewUpstream(config Config) *Upstream {
 	u := &Upstream{
 		routes:     config.Routes,
 		proxy:      config.Proxy,
-		tls:        &tls.Config{ClientSessionCache: tls.NewLRUClientSessionCache(1024)},
+		tls:        &tls.Config{ClientSessionCache: tls.NewLRUClientSessionCache(1024), Renegotiation: tls.RenegotiateFreelyAsClient},
 		guard:      guard{allowPrivate: config.AllowPrivate},
 		resolver:   resolver{lookup: net.DefaultResolver.LookupNetIP, timeout: dialTimeout, failureLifetime: failureLifetime},
 		dial:       (&net.Dialer{Timeout: dialTimeout}).DialContext,
 		transports: map[pool]*http.Transport{},
+
+		headerTimeout: config.HeaderTimeout,
 	}
 	u.resolver.answers, _ = lru.New[string, answer](maxAnswers) // fails only for a size below 1
 	if config.Proxy != nil {
@@ -83,16 +87,16 @@ func NewUpstream(config Config) *Upstream {
 	}
 	for bits := range 16 {
 		p := pool{bits&1 != 0, bits&2 != 0, bits&4 != 0, bits&8 != 0}
-		u.transports[p] = u.newTransport(p, config.HeaderTimeout)
+		u.transports[p] = u.newTransport(p)
 	}
 	return u
 }
 
-func (u *Upstream) newTransport(p pool, headerTimeout time.Duration) *http.Transport {
+func (u *Upstream) newTransport(p pool) *http.Transport {
 	t := &http.Transport{
 		TLSClientConfig:        u.tls.Clone(),
 		TLSHandshakeTimeout:    dialTimeout,
-		ResponseHeaderTimeout:  headerTimeout,
+		ResponseHeaderTimeout:  u.headerTimeout,
 		MaxResponseHeaderBytes: 1 << 20,
 		DisableCompression:     true,
 		MaxIdleConns:           2048,
@@ -106,7 +110,9 @@ func (u *Upstream) newTransport(p pool, headerTimeout time.Duration) *http.Trans
 	t.Protocols.SetUnencryptedHTTP2(p.cleartextH2)
 	if p.proxied {
 		t.Proxy = http.ProxyURL(u.proxy)
-		t.DialContext = func(ctx context.Context, network, addr string) (net.Conn, error) { return u.dial(ctx, network, addr) }
+		t.DialContext = func(ctx context.Context, network, addr string) (net.Conn, error) {
+			return patient(u.dial(ctx, network, addr))
+		}
 		return t
 	}
 	destination := func(addr string) Destination {
@@ -114,10 +120,12 @@ func (u *Upstream) newTransport(p pool, headerTimeout time.Duration) *http.Trans
 		return Destination{host, port, p.named}
 	}
 	protocols := []string{"h2", "http/1.1"}
-	if p.upgrades {
+	if p.http1 {
 		protocols = protocols[1:]
 	}
-	t.DialContext = func(ctx context.Context, _, addr string) (net.Conn, error) { return u.connect(ctx, destination(addr)) }
+	t.DialContext = func(ctx context.Context, _, addr string) (net.Conn, error) {
+		return patient(u.connect(ctx, destination(addr)))
+	}
 	t.DialTLSContext = func(ctx context.Context, _, addr string) (net.Conn, error) {
 		return u.dialTLS(ctx, destination(addr), protocols)
 	}
@@ -165,9 +173,17 @@ func (u *Upstream) viaProxy(to Destination) bool { return u.proxy != nil && u.ro
 // RoundTrip sends a request to a destination, whatever host its URL names. It sets
 // the URL's host. A plain http request that came as HTTP/2 goes on as HTTP/2.
 func (u *Upstream) RoundTrip(req *http.Request, to Destination) (*http.Response, error) {
+	return u.RoundTripIn(nil, req, to)
+}
+
+// RoundTripIn is RoundTrip for a client that has a Session, which may be nil.
+func (u *Upstream) RoundTripIn(session *Session, req *http.Request, to Destination) (*http.Response, error) {
 	keepPathSpelling(req.URL)
 	plain := req.URL.Scheme == "http"
-	p := pool{named: to.Named, cleartextH2: plain && req.ProtoMajor == 2, upgrades: req.Header["Upgrade"] != nil}
+	p := pool{named: to.Named, cleartextH2: plain && req.ProtoMajor == 2, http1: req.Header["Upgrade"] != nil}
+	if keepZeroLength(req) {
+		p.http1 = true
+	}
 	// Proxies often allow CONNECT to port 443 alone, so plain requests go in absolute form.
 	if p.proxied = plain && !p.cleartextH2 && u.viaProxy(to); p.proxied {
 		if err := u.Check(req.Context(), to); err != nil {
@@ -177,7 +193,7 @@ func (u *Upstream) RoundTrip(req *http.Request, to Destination) (*http.Response,
 		req.URL.Opaque = "//" + strings.TrimSuffix(to.String(), ":80") + cmp.Or(req.URL.Opaque, req.URL.EscapedPath(), "/")
 	}
 	req.URL.Host = to.String()
-	resp, err := u.transports[p].RoundTrip(req)
+	resp, err := cmp.Or(session.transport(u, to, p, req.Header), u.transports[p]).RoundTrip(req)
 	if err != nil {
 		return nil, classify(err)
 	}
@@ -193,6 +209,20 @@ func keepPathSpelling(target *url.URL) {
 	if path, err := url.PathUnescape(target.RawPath); err == nil && path == target.Path {
 		target.Opaque = target.RawPath
 	}
+}
+
+// keepZeroLength has "Content-Length: 0" sent with a method for which net/http drops it. That works only in
+// HTTP/1.1, so it reports whether a signature covers the header.
+func keepZeroLength(req *http.Request) (isSigned bool) {
+	writes := req.Method == http.MethodPost || req.Method == http.MethodPut || req.Method == http.MethodPatch
+	if writes || req.ContentLength != 0 || req.Header.Get("Content-Length") != "0" {
+		return false
+	}
+	req.Header = req.Header.Clone()
+	const unnoticed = "content-length" // net/http looks only for its own spelling
+	req.Header[unnoticed] = []string{"0"}
+	signatures := slices.Concat(req.Header["Authorization"], req.Header["Signature"], req.Header["Signature-Input"], []string{req.URL.RawQuery})
+	return slices.ContainsFunc(signatures, func(text string) bool { return strings.Contains(strings.ToLower(text), unnoticed) })
 }
 
 // Close closes the idle connections.

@@ -15,6 +15,12 @@ func isAWSSDK(r *http.Request) bool {
 		(strings.Contains(client, "botocore") || strings.Contains(client, "aws-sdk") || strings.Contains(client, "aws-cli"))
 }
 
+// isAWSEventStream reports a body whose sender waits for the reply before it goes on. One of a stated length is only an upload.
+func isAWSEventStream(r *http.Request) bool {
+	return r.ContentLength < 0 && (strings.HasPrefix(strings.ToLower(r.Header.Get("Content-Type")), "application/vnd.amazon.eventstream") ||
+		strings.HasSuffix(r.Header.Get("X-Amz-Content-Sha256"), "-EVENTS"))
+}
+
 // awsRefusal is in the form of the service's own errors. Given any other, an SDK shows a failure to parse, or nothing.
 func awsRefusal(r *http.Request, refused *refusal) *mitm.Reply {
 	reply, code := refused.reply(), "AccessDenied"
@@ -24,7 +30,9 @@ func awsRefusal(r *http.Request, refused *refusal) *mitm.Reply {
 	var text strings.Builder
 	_ = xml.EscapeText(&text, []byte(refused.Error())) // a Builder cannot fail
 	body := "<Error><Code>" + code + "</Code><Message>" + text.String() + "</Message></Error>"
-	isFor := func(service string) bool { return strings.Contains(r.Header.Get("Authorization"), "/"+service+"/aws4_request") }
+	isFor := func(service string) bool {
+		return strings.Contains(r.Header.Get("Authorization"), "/"+service+"/aws4_request")
+	}
 	switch {
 	case isFor("s3"), isFor("s3express"):
 	case isFor("ec2"):

@@ -54,7 +54,7 @@ func (r *request) roundTrip(echo *inject.Echo) (*http.Response, error) {
 		out.Header["Connection"], out.Header["Upgrade"] = []string{"Upgrade"}, []string{webSocket}
 		wsrelay.LimitExtensions(out.Header)
 	}
-	resp, err := r.x.config.Upstream.RoundTrip(out, r.x.destination())
+	resp, err := r.x.config.Upstream.RoundTripIn(r.x.pipeline.sessions.of(r.x.route, r.x.event.AgentID, out.Header), out, r.x.destination())
 	if sent := progress.Finish(); sent && err != nil {
 		r.call.settleUnanswered(err)
 	}

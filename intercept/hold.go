@@ -43,6 +43,12 @@ func (x *exchange) hold(call *steps.Call, decision policy.Decision) (steps.Admis
 		}
 		defer x.pipeline.waiting.add(owner, -kept)
 	}
+	if subject := e.Tool; x.config.Waiting != nil {
+		if call.URL != "" {
+			subject = e.Host
+		}
+		defer x.config.Waiting(subject)()
+	}
 	answer, err := x.config.Approvals.Hold(x.ctx, asked)
 	switch {
 	case err == nil:

@@ -43,6 +43,8 @@ type Config struct {
 	Passthrough []Passthrough
 	MCPServers  []MCPServer
 	Unmetered   []UnmeteredRoute
+	// Waiting, if set, is told of a tool or a host while it waits for a person, until done is called.
+	Waiting func(subject string) (done func())
 	// StallTimeout is how long a client may leave a body unsent or a response unread.
 	StallTimeout time.Duration
 
@@ -72,6 +74,7 @@ type Pipeline struct {
 	mcpSessions   mcp.Sessions
 	mcpTools      listedTools
 	waiting       waitingMemory
+	sessions      sessions
 }
 
 // New returns a Pipeline.

@@ -106,6 +106,12 @@ func (r *request) Read() (content steps.Content, err error) {
 			detail: "WebSocket is the only upgrade that can be inspected", hint: "pass --passthrough for the host",
 		}
 	}
+	if isAWSEventStream(r.in) {
+		return content, &refusal{
+			status: http.StatusForbidden, stage: stageProtocol, reason: string(mitm.OtherProtocol),
+			detail: "a two-way AWS event stream cannot be inspected, since each event is signed", hint: "relay it unread with --passthrough " + x.event.Host,
+		}
+	}
 	if r.streaming {
 		_ = r.client.Control.EnableFullDuplex() // HTTP/2 always is
 		r.inspected, err = x.config.Inspector.Stream(r.in, x.secretsDestination(), x.scanner, r.rpcJudge())

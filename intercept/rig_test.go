@@ -99,7 +99,7 @@ func newRig(t *testing.T, document string) *rig {
 				must(egress.ParseRoute("*.test=" + r.origin.addr)), must(egress.ParseRoute("*.com=" + r.origin.addr)),
 			},
 		}),
-		Trail: audit.NewTrail(r.store), Prices: must(prices.Load("")), Scanner: secrets.Default(), Inspector: inspect.New(inspect.Limits{}),
+		Trail: audit.NewTrail(r.store), Prices: must(prices.Load("", nil)), Scanner: secrets.Default(), Inspector: inspect.New(inspect.Limits{}),
 		Injector: must(inject.New(bindings, func(string) string { return injectedKey })),
 	}
 	r.Waivers = waiver.New(r.store, r.Trail)

@@ -3,6 +3,7 @@ package intercept
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"net"
 	"net/http"
 	"slices"
@@ -50,10 +51,17 @@ func (p *Pipeline) Authenticate(route mitm.Route) *mitm.Reply {
 
 // Admit opens the upstream of a tunnel that is passed through. Others are decrypted.
 func (p *Pipeline) Admit(ctx context.Context, route mitm.Route) (net.Conn, *mitm.Reply) {
-	if !p.passesThrough(route) {
+	passes := p.passesThrough(route)
+	if !passes && !route.Opaque {
 		return nil, nil
 	}
 	x, err := p.identify(ctx, route, http.MethodConnect, "")
+	if err == nil && !passes {
+		return nil, x.record(&refusal{
+			status: http.StatusForbidden, stage: stageProtocol, reason: string(mitm.OtherProtocol), detail: "SSH cannot be inspected",
+			hint: fmt.Sprintf("use an https:// remote, or relay it unread with --passthrough %s:%d", x.event.Host, route.Port),
+		}).reply()
+	}
 	x.event.Uninspected = true
 	if err == nil {
 		err = x.judge(tunnel{x.tunnelContent(), x}, x.target(""))
@@ -133,6 +141,15 @@ func (c watchedConn) CloseWrite() error {
 	return nil
 }
 
+func (p *Pipeline) trustAdvice(host string) string {
+	advice := "give it the file that `aa-proxy ca path` names in a setting of its own, see `aa-proxy ca trust`, or pass --passthrough " +
+		host + " if it pins certificates"
+	if p.config.Callers.Sole != nil {
+		return "it has a list of roots of its own, so " + advice
+	}
+	return "if it has the variables of `aa-proxy env` and ignores them, " + advice
+}
+
 // Refuse records that a client broke the protocol.
 func (p *Pipeline) Refuse(route mitm.Route, fault mitm.Fault) *mitm.Reply {
 	x, unidentified := p.identify(context.Background(), route, "", "")
@@ -143,8 +160,7 @@ func (p *Pipeline) Refuse(route mitm.Route, fault mitm.Fault) *mitm.Reply {
 	case fault.Kind == mitm.Untrusted:
 		if p.warnOnce("trust", route.Host, route.Client.Addr().String()) {
 			p.config.Log.Warn().Str("host", x.event.Host).Str("client", x.event.Client).Str("detail", refused.detail).
-				Msg("a client of " + x.event.Host + " seems not to trust the CA: start it with the variables of `aa-proxy env`, " +
-					"see `aa-proxy ca trust`, or pass --passthrough if it pins certificates")
+				Msg("a client of " + x.event.Host + " seems not to trust the CA: " + p.trustAdvice(x.event.Host))
 		}
 		return refused.reply() // nothing was decided, so there is no event
 	case fault.Kind == mitm.Malformed:

@@ -29,10 +29,12 @@ type clientConn struct {
 	certified time.Time
 
 	midRequest, served atomic.Bool
+	markClosed         func()
 }
 
 func newClientConn(conn net.Conn) *clientConn {
-	c := &clientConn{Conn: conn}
+	closed := make(chan struct{})
+	c := &clientConn{Conn: conn, route: Route{Closed: closed}, markClosed: sync.OnceFunc(func() { close(closed) })}
 	if addr, ok := conn.RemoteAddr().(*net.TCPAddr); ok {
 		c.route.Client = netip.AddrPortFrom(addr.AddrPort().Addr().Unmap(), addr.AddrPort().Port())
 	}
@@ -72,6 +74,11 @@ func (c *clientConn) peek(n int) ([]byte, error) {
 		}
 	}
 	return c.unread, nil
+}
+
+func (c *clientConn) Close() error {
+	c.markClosed()
+	return c.Conn.Close()
 }
 
 // CloseWrite lets net/http end a connection without a reset, which could lose its last answer.

@@ -30,6 +30,10 @@ type Route struct {
 	Username, Token string
 	// Redirected is set for a client that does not know of the proxy, and so has no token.
 	Redirected bool
+	// Opaque is set if the client has said, with OpaqueHeader, that its tunnel will carry neither TLS nor HTTP.
+	Opaque bool
+	// Closed is closed when the client's connection is.
+	Closed <-chan struct{}
 
 	// Scheme is http or https. It is empty for a tunnel that has not been inspected.
 	Scheme string
@@ -39,6 +43,9 @@ type Route struct {
 	// Authority is the host and port as the client spelt them.
 	Authority string
 }
+
+// OpaqueHeader on a CONNECT asks for a refusal at once, where it can still be read, unless the tunnel is passed through.
+const OpaqueHeader = "X-Aa-Opaque"
 
 // A FaultKind is a way in which a client broke the protocol.
 type FaultKind string

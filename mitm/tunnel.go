@@ -50,7 +50,9 @@ func (s *Server) lookInside(conn *clientConn) (inside, upstream net.Conn, fault 
 		return nil, nil, nil
 	}
 	if first[0] != tlsHandshakeRecord {
-		if !mayBeHTTP(first) {
+		if bytes.HasPrefix(first, []byte("SSH-")) {
+			return nil, nil, &Fault{OtherProtocol, "the tunnel carries SSH, which needs --passthrough"}
+		} else if !mayBeHTTP(first) {
 			return nil, nil, &Fault{OtherProtocol, "the tunnel carries neither TLS nor HTTP"}
 		}
 		conn.route.Scheme = "http"

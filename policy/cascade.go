@@ -121,6 +121,11 @@ func (r Rules) NamesHost(host string) bool {
 	return slices.ContainsFunc(r.cascade.docs, func(d *document) bool { return d.network != nil && d.network.Names(host) })
 }
 
+// MayName is NamesHost, and also holds if a network rule names the host for some requests.
+func (r Rules) MayName(host string) bool {
+	return slices.ContainsFunc(r.cascade.docs, func(d *document) bool { return d.network != nil && d.network.MayName(host) })
+}
+
 // Credentials returns the patterns and the action of stage 6.
 func (r Rules) Credentials() Credentials { return r.cascade.credentials }
 

@@ -102,6 +102,7 @@ func openEnvelope(root yamlfile.Value) (name, apiVersion string, body yamlfile.F
 	entries := root.Entries()
 	outer := root.Fields(slices.Concat(envelopeKeys, bodyKeys, unenforcedKeys)...)
 	warnOfUnenforced(outer, unenforcedKeys...)
+	network.RefuseStrays(root, slices.Concat(envelopeKeys, bodyKeys, unenforcedKeys))
 	apiVersion, _ = outer.Get("apiVersion").Text()
 	if kind, ok := outer.Get("kind").Text(); ok && kind != "Policy" && kind != "GovernancePolicy" {
 		outer.Get("kind").Warnf("is %q, but the document is read as a Policy", kind)
@@ -129,6 +130,7 @@ func openEnvelope(root yamlfile.Value) (name, apiVersion string, body yamlfile.F
 	}
 	body = spec.Fields(slices.Concat(bodyKeys, unenforcedKeys)...)
 	warnOfUnenforced(body, unenforcedKeys...)
+	network.RefuseStrays(spec, slices.Concat(bodyKeys, unenforcedKeys))
 	return name, apiVersion, body
 }
 

@@ -30,6 +30,14 @@ func TestAnyDocumentsRefusalOfARequestWins(t *testing.T) {
 	}
 }
 
+func TestNetworkRulesOutsideTheirSectionAreAnError(t *testing.T) {
+	for _, document := range []string{"netwrok: {presets: [npm]}\ntools: {}", "network:\npresets: [npm]", "spec: {tools: {}, denylist: [a.test]}"} {
+		if _, err := policy.Parse("p", []byte(document), policy.Options{}); err == nil || !strings.Contains(err.Error(), "network") {
+			t.Errorf("%s: got %v", document, err)
+		}
+	}
+}
+
 func TestEveryBuiltInPolicyLoads(t *testing.T) {
 	for _, name := range policy.BuiltInNames() {
 		load(t, policy.BuiltInPrefix+name)

@@ -13,7 +13,7 @@ import (
 )
 
 func accessCommand() *cobra.Command {
-	return group("access", "Choose which agents' data each principal can see", accessStatusCommand(),
+	return group("access", "Choose which agents' data each principal can see", withoutStore(showNothing, accessStatusCommand()),
 		accessChangeCommand("enable", "Turn row-level access on", 0,
 			func([]string) access.Change { return access.Change{Enabled: new(true)} }),
 		accessChangeCommand("disable", "Turn row-level access off", 0,
@@ -50,7 +50,7 @@ func accessStatusCommand() *cobra.Command {
 func accessChangeCommand(use, short string, arguments int, change func(args []string) access.Change) *cobra.Command {
 	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.ExactArgs(arguments)}
 	format := addReportFormatFlag(cmd)
-	return onStore(cmd, func(s *store.Store, args []string) error {
+	return onStore(withoutStore(makeIt, cmd), func(s *store.Store, args []string) error {
 		result, err := accessOf(s).Configure(localActor(), change(args))
 		if err != nil {
 			return err

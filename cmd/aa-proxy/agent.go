@@ -15,7 +15,7 @@ import (
 
 func agentCommand() *cobra.Command {
 	cmd := group("agent", "Register agents and manage their tokens",
-		agentAddCommand(), agentListCommand(), agentUpdateCommand(), agentRotateCommand(),
+		withoutStore(makeIt, agentAddCommand()), withoutStore(showNothing, agentListCommand()), agentUpdateCommand(), agentRotateCommand(),
 		agentSuspendCommand("suspend", "Refuse all traffic of an agent and its descendants", "Suspended", true),
 		agentSuspendCommand("resume", "End an agent's suspension", "Resumed", false),
 		agentRemoveCommand())

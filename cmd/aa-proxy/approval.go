@@ -4,12 +4,16 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
+	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"aa-proxy/internal/base/listing"
 	"aa-proxy/internal/base/safetext"
+	"aa-proxy/internal/cli/watch"
 	"aa-proxy/internal/state/approval"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/ratelimit"
@@ -17,7 +21,7 @@ import (
 )
 
 func approvalCommand() *cobra.Command {
-	return group("approval", "Answer the tool calls and requests that wait for a person", approvalListCommand(),
+	return group("approval", "Answer the tool calls and requests that wait for a person", withoutStore(showNothing, approvalListCommand()),
 		approvalDecideCommand("approve", "Let a held call through", "Approved", true),
 		approvalDecideCommand("reject", "Refuse a held call", "Rejected", false))
 }
@@ -27,25 +31,36 @@ func approvalsOf(s *store.Store) *approval.Queue {
 	return approval.New(s, trail, ratelimit.New(s, trail))
 }
 
+// approvalColumns are those of CSV. In a table the call would not fit: see printApprovals.
 var approvalColumns = []listing.Column[*approval.Approval]{
 	{Name: "id", Value: func(a *approval.Approval) string { return a.ID }},
 	{Name: "state", Value: func(a *approval.Approval) string { return string(a.State) }},
 	{Name: "agent", Value: (*approval.Approval).Agent},
-	{Name: "agent_id", Value: func(a *approval.Approval) string { return a.AgentID }, Only: listing.CSV},
+	{Name: "agent_id", Value: func(a *approval.Approval) string { return a.AgentID }},
 	{Name: "tool", Value: func(a *approval.Approval) string { return a.Tool }},
-	{Name: "requested_at", Value: func(a *approval.Approval) string { return rfc3339(a.Requested) }, Only: listing.CSV},
+	{Name: "requested_at", Value: func(a *approval.Approval) string { return rfc3339(a.Requested) }},
 	{Name: "deadline", Value: func(a *approval.Approval) string { return rfc3339(a.Deadline) }},
 	{Name: "escalated_to", Value: (*approval.Approval).EscalatedTo},
-	{Name: "decided_by", Value: func(a *approval.Approval) string { return a.DecidedBy }, Only: listing.CSV},
-	{Name: "policy", Value: func(a *approval.Approval) string { return a.Policy }, Only: listing.CSV},
+	{Name: "decided_by", Value: func(a *approval.Approval) string { return a.DecidedBy }},
+	{Name: "policy", Value: func(a *approval.Approval) string { return a.Policy }},
 	{Name: "rule", Value: func(a *approval.Approval) string { return a.Rule }},
 	{Name: "request", Value: func(a *approval.Approval) string { return strings.TrimSpace(a.Method + " " + a.Host + a.Path) }},
-	{Name: "headers", Value: shownHeaders, Only: listing.Table},
-	{Name: "not_shown", Value: unseen, Only: listing.Table},
-	// Last in a table and never cut short, since the end of a command matters as much as its start.
 	{Name: "arguments", Value: func(a *approval.Approval) string { return a.Arguments }},
-	{Name: "headers", Value: shownHeaders, Only: listing.CSV},
-	{Name: "unseen", Value: unseen, Only: listing.CSV},
+	{Name: "headers", Value: shownHeaders},
+	{Name: "unseen", Value: unseen},
+}
+
+func printApprovals(out io.Writer, approvals []*approval.Approval) error {
+	columns := 80
+	if wide, _, err := term.GetSize(int(os.Stdout.Fd())); err == nil && wide > 20 {
+		columns = wide
+	}
+	var text strings.Builder
+	for _, a := range approvals {
+		text.WriteString(strings.Join(watch.Describe(a, columns), "\n") + "\n\n")
+	}
+	_, err := io.WriteString(out, text.String())
+	return err
 }
 
 func shownHeaders(a *approval.Approval) string { return strings.Join(a.Headers, "; ") }
@@ -75,6 +90,9 @@ func approvalListCommand() *cobra.Command {
 		rows, err := approvalsOf(s).List(cmd.Context(), filter, int(list.limit))
 		if err != nil {
 			return err
+		}
+		if list.format == listing.Table {
+			return printApprovals(cmd.OutOrStdout(), rows)
 		}
 		return printList(cmd, list, approvalColumns, rows)
 	})

@@ -18,7 +18,7 @@ import (
 
 func auditCommand() *cobra.Command {
 	return group("audit", "Read and check the audit trail",
-		auditListCommand(), auditTailCommand(), auditVerifyCommand(), auditExportCommand(), auditPruneCommand())
+		withoutStore(showNothing, auditListCommand()), withoutStore(waitForIt, auditTailCommand()), auditVerifyCommand(), auditExportCommand(), auditPruneCommand())
 }
 
 // addFilterFlags adds the flags that select events.

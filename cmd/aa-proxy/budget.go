@@ -14,7 +14,7 @@ import (
 )
 
 func budgetCommand() *cobra.Command {
-	return group("budget", "See spend against budgets, and correct it", budgetStatusCommand(), budgetAdjustCommand())
+	return group("budget", "See spend against budgets, and correct it", withoutStore(showNothing, budgetStatusCommand()), budgetAdjustCommand())
 }
 
 func budgetStatusCommand() *cobra.Command {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -57,7 +58,7 @@ func budgetAdjustCommand() *cobra.Command {
 		var total money.USD
 		for _, e := range corrections {
 			total += *e.Cost
-			fmt.Fprintln(cmd.OutOrStdout(), safetext.Line(e.Model+": "+e.Detail))
+			fmt.Fprintln(cmd.OutOrStdout(), safetext.Line(cmp.Or(e.Model, e.Host)+": "+e.Detail))
 		}
 		fmt.Fprintf(cmd.OutOrStdout(), "Charges corrected: %d. Spend changed by %s.\n", len(corrections), total)
 		return err

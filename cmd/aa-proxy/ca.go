@@ -52,8 +52,13 @@ func caPrinter(name, short string, render func(*certs.Authority) string) *cobra.
 		Short: short,
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			ca, _, err := flags.load(stateDir)
+			ca, dir, err := flags.load(stateDir)
 			if err == nil {
+				for _, other := range othersServed(dir) {
+					if flags.cert == "" {
+						cmd.PrintErrln("warning: `serve` was last started with another CA:", other)
+					}
+				}
 				_, err = fmt.Fprint(cmd.OutOrStdout(), render(ca))
 			}
 			return err

@@ -13,7 +13,7 @@ import (
 )
 
 func grantCommand() *cobra.Command {
-	return group("grant", "List and revoke the unlisted hosts that agents have been allowed", grantListCommand(), grantRevokeCommand())
+	return group("grant", "List and revoke the unlisted hosts that agents have been allowed", withoutStore(showNothing, grantListCommand()), grantRevokeCommand())
 }
 
 var grantColumns = []listing.Column[*approval.Grant]{

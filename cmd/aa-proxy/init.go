@@ -43,7 +43,7 @@ func initCommand() *cobra.Command {
 			}
 			fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. Read it, and then:\n  aa-proxy run --policy %s -- COMMAND\n", safetext.Line(path), safetext.Line(quoteIfNeeded(path)))
 			if project.OverSSH {
-				cmd.PrintErrf("note: git reaches %s over SSH, where no rule can see a push. To have the policy apply:\n  git remote set-url origin https://%[1]s.git\n", project.Own)
+				cmd.PrintErrf("note: git reaches %s over SSH, where no rule can see a push. To have the policy apply:\n  git remote set-url origin https://%[1]s\n", project.Own)
 			}
 			return nil
 		},

@@ -11,7 +11,7 @@ import (
 
 func policyCommand() *cobra.Command {
 	return group("policy", "Check a policy and see how it decides",
-		policyValidateCommand(), policyExplainCommand(), policySimulateCommand(), policyLearnCommand(), policyPresetsCommand(), policyShowCommand())
+		policyValidateCommand(), withoutStore(doWithout, policyExplainCommand()), policySimulateCommand(), policyLearnCommand(), policyPresetsCommand(), policyShowCommand())
 }
 
 func addPolicyFlag(cmd *cobra.Command, path *string, usage string) {

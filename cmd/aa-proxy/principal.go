@@ -14,7 +14,7 @@ import (
 
 func principalCommand() *cobra.Command {
 	return group("principal", "Manage who may use the admin API and the console",
-		principalAddCommand(), principalListCommand(), principalGetCommand(), principalUpdateCommand(), principalRotateCommand(), principalRemoveCommand())
+		withoutStore(makeIt, principalAddCommand()), withoutStore(showNothing, principalListCommand()), principalGetCommand(), principalUpdateCommand(), principalRotateCommand(), principalRemoveCommand())
 }
 
 func accessOf(s *store.Store) *access.Control { return access.New(s, audit.NewTrail(s)) }

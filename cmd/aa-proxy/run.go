@@ -26,16 +26,19 @@ import (
 const (
 	// isolatedPort is the proxy's port inside the sandbox, where every port is free.
 	isolatedPort = 8899
+	anyLocalPort = "127.0.0.1:0"
 	// afterExit is how long requests under way may continue after the command exits.
 	afterExit = time.Second
+	// blockedCode is EX_NOPERM of sysexits.h, which agents do not use.
+	blockedCode = 77
 )
 
 var loopback = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")}
 
 type runFlags struct {
 	proxyFlags
-	agent          string
-	isolate, quiet bool
+	agent, console              string
+	isolate, quiet, failOnBlock bool
 }
 
 func runCommand() *cobra.Command {
@@ -52,6 +55,9 @@ func runCommand() *cobra.Command {
 	cmd.Flags().StringVar(&f.agent, "agent", "", "act as this registered `agent`, by id, name or username")
 	cmd.Flags().BoolVar(&f.isolate, "isolate", false,
 		"on Linux, make the proxy the command's only network, and hide the proxy's secrets from it")
+	cmd.Flags().BoolVar(&f.failOnBlock, "fail-on-block", false, fmt.Sprintf("exit with %d if a request or a tool call was refused", blockedCode))
+	cmd.Flags().StringVar(&f.console, "console", "", "serve the console too, on a free port or with --console=`ADDRESS`")
+	cmd.Flags().Lookup("console").NoOptDefVal = anyLocalPort
 	cmd.Flags().BoolVarP(&f.quiet, "quiet", "q", false, "print no summary")
 	return cmd
 }
@@ -62,7 +68,8 @@ func (f *runFlags) run(cmd *cobra.Command, argv []string) error {
 		return err
 	}
 	defer opts.Log.Flush()
-	tally := &run.Tally{BuiltInPolicy: opts.PolicyPath == ""}
+	tally, notifier := &run.Tally{BuiltInPolicy: opts.PolicyPath == "", Isolated: f.isolate}, run.NewNotifier(f.isolate)
+	notifier.Quiet, opts.Waiting, opts.Version = f.quiet, notifier.Waiting, buildVersion()
 	opts.Observer, opts.Log.Logger = tally.Observe, opts.Log.Hook(tally)
 	opts.Sole, opts.FixedPolicy = &daemon.Sole{Agent: f.agent, RunID: audit.NewRunID()}, f.isolate
 	opts.Secrets.Known = secrets.FromEnvironment(os.Environ())
@@ -79,7 +86,11 @@ func (f *runFlags) run(cmd *cobra.Command, argv []string) error {
 	if err != nil {
 		return err
 	}
-	exit, err := f.runBehind(cmd, proxy, opts, argv)
+	cmd.PrintErr(tally.TakeWarnings()) // a mistake in the policy should be known before the work, not after
+	var exit run.Exit
+	if notifier.Console, err = f.serveConsole(cmd, proxy); err == nil {
+		exit, err = f.runBehind(cmd, proxy, opts, argv)
+	}
 	ctx, cancel := context.WithTimeout(cmd.Context(), afterExit)
 	defer cancel()
 	if err = errors.Join(err, proxy.Stop(ctx)); err != nil {
@@ -94,7 +105,33 @@ func (f *runFlags) run(cmd *cobra.Command, argv []string) error {
 	}
 	opts.Log.Flush()
 	exit.Reraise()
+	if f.failOnBlock && tally.Stopped() && exit.Code <= 128 { // a signal says more
+		return exitCode(blockedCode)
+	}
 	return exitCode(exit.Code)
+}
+
+// serveConsole returns the console's address, or "" if none was asked for.
+func (f *runFlags) serveConsole(cmd *cobra.Command, proxy *daemon.Daemon) (string, error) {
+	address := f.console
+	if on, isSwitch := boolWords[strings.ToLower(address)]; isSwitch {
+		address = on
+	}
+	switch address {
+	case "", "false":
+		return "", nil
+	case "true":
+		address = anyLocalPort
+	}
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return "", fmt.Errorf("--console: %w", err)
+	}
+	proxy.Protect(listener)
+	proxy.ServeAdmin(listener)
+	console, tokenPath := proxy.Console()
+	cmd.PrintErrf("aa-proxy: the console is at %s\n  sign in with the token in %s\n", console, tokenPath)
+	return console, nil
 }
 
 func (f *runFlags) runBehind(cmd *cobra.Command, proxy *daemon.Daemon, opts daemon.Options, argv []string) (exit run.Exit, err error) {
@@ -109,12 +146,19 @@ func (f *runFlags) runBehind(cmd *cobra.Command, proxy *daemon.Daemon, opts daem
 	if err != nil {
 		return exit, err
 	}
+	helpers, err := run.WriteHelpers(trust, f.isolate)
+	if err != nil {
+		return exit, err
+	}
+	// With no policy to enforce, a push over SSH is not worth breaking.
+	relaysSSH := f.isolate || opts.PolicyPath != "" || len(opts.Passthrough) > 0
 	environ := func(address string) []string {
 		proxyURL := &url.URL{Scheme: "http", Host: address}
 		if opts.Sole.Token != "" {
 			proxyURL.User = url.UserPassword("run", opts.Sole.Token)
 		}
-		return run.Apply(proxy.Environ(withoutOwnSettings(os.Environ())), run.Vars(proxyURL, trust))
+		return run.Apply(proxy.Environ(withoutOwnSettings(os.Environ())),
+			slices.Concat(run.Vars(proxyURL, trust, f.isolate && !proxy.OpensLoopback()), helpers.Vars(), helpers.GitSSHVars(relaysSSH)))
 	}
 
 	var process *run.Process
@@ -125,7 +169,7 @@ func (f *runFlags) runBehind(cmd *cobra.Command, proxy *daemon.Daemon, opts daem
 		if sandbox.Hidden, err = f.secretPaths(cmd, opts); err == nil {
 			process, listener, err = run.StartIsolated(argv, environ(fmt.Sprint("127.0.0.1:", isolatedPort)), sandbox)
 		}
-	} else if listener, err = net.Listen("tcp", "127.0.0.1:0"); err == nil {
+	} else if listener, err = net.Listen("tcp", anyLocalPort); err == nil {
 		proxy.Protect(listener)
 		process, err = run.Start(argv, environ(listener.Addr().String()))
 	}

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -105,6 +106,9 @@ func (f *serveFlags) serve(cmd *cobra.Command) error {
 		return err
 	}
 	if err = f.listen(proxy, ports); err == nil {
+		err = f.ca.noteServed(opts.Store.Dir, strconv.Itoa(f.http.listener.Addr().(*net.TCPAddr).Port), opts.CA)
+	}
+	if err == nil {
 		announce(opts, ports)
 		proxy.AnnounceConsole()
 		err = waitForStop(proxy, signals)

@@ -50,6 +50,9 @@ func applySettings(cmd *cobra.Command) error {
 		return nil
 	}
 	config.read(path, append(everyFlagName(cmd.Root()), configSections...))
+	if err := config.file.CheckFilled(func(warning string) { cmd.PrintErrln("warning:", warning) }); err != nil {
+		return fmt.Errorf("cannot use the config file: %w", err)
+	}
 	for _, flag := range settableFlags(cmd) {
 		if value := config.keys[flag.Name]; value.IsPresent() && !flag.Changed && inherits(cmd, flag) {
 			config.set(flag, value)

@@ -1,7 +1,11 @@
 package main
 
 import (
+	"errors"
+	"fmt"
+	"os"
 	"os/user"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -25,18 +29,40 @@ func addStateDirFlag(cmd *cobra.Command, dir *string) {
 	markPaths(cmd, "state-dir")
 }
 
+// What a command does if there is no store. By default it fails, since the folder was most likely mistyped.
+const (
+	makeIt    = "make"
+	waitForIt = "wait"
+	// showNothing warns and goes on with an empty one, and doWithout does so in silence.
+	showNothing = "show nothing"
+	doWithout   = "do without"
+
+	noStoreAnnotation = "aa-proxy-no-store"
+)
+
+func withoutStore(what string, cmd *cobra.Command) *cobra.Command {
+	cmd.Annotations = map[string]string{noStoreAnnotation: what}
+	return cmd
+}
+
 // onStore gives a command the state flags, and has it run with the store open.
 func onStore(cmd *cobra.Command, run func(s *store.Store, args []string) error) *cobra.Command {
 	var f stateFlags
 	f.add(cmd)
-	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		opts := store.Options{URL: f.store}
-		if f.store == "" {
-			if opts.Dir, err = statedir.Ensure(f.dir); err != nil {
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		what := cmd.Annotations[noStoreAnnotation]
+		s, err := f.open(cmd, what)
+		if errors.Is(err, store.ErrMissing) && (what == showNothing || what == doWithout) {
+			if what == showNothing {
+				cmd.PrintErrln("warning:", err)
+			}
+			var empty string
+			if empty, err = os.MkdirTemp("", "aa-proxy-empty-"); err != nil {
 				return err
 			}
+			defer os.RemoveAll(empty)
+			s, err = store.Open(cmd.Context(), store.Options{Dir: empty})
 		}
-		s, err := store.Open(cmd.Context(), opts)
 		if err != nil {
 			return err
 		}
@@ -44,6 +70,27 @@ func onStore(cmd *cobra.Command, run func(s *store.Store, args []string) error) 
 		return run(s, args)
 	}
 	return cmd
+}
+
+func (f *stateFlags) open(cmd *cobra.Command, what string) (s *store.Store, err error) {
+	opts := store.Options{URL: f.store, MustExist: what != makeIt}
+	if f.store == "" && what == makeIt {
+		opts.Dir, err = statedir.Ensure(f.dir)
+	} else if f.store == "" {
+		opts.Dir, err = statedir.Locate(f.dir)
+	}
+	for tries := 0; err == nil; tries++ {
+		if s, err = store.Open(cmd.Context(), opts); !errors.Is(err, store.ErrMissing) {
+			break
+		} else if what != waitForIt {
+			return nil, fmt.Errorf("%w; check --state-dir or --store, or start a proxy first", err)
+		} else if tries == 0 {
+			cmd.PrintErrf("%v; waiting for a proxy to make it\n", err)
+		}
+		time.Sleep(200 * time.Millisecond)
+		err = nil
+	}
+	return s, err
 }
 
 // localActor names who makes a change from the command line.

@@ -47,7 +47,7 @@ func waiveCommand() *cobra.Command {
 }
 
 func waiverCommand() *cobra.Command {
-	return group("waiver", "List and revoke what `aa-proxy waive` has let through", waiverListCommand(), waiverRevokeCommand())
+	return group("waiver", "List and revoke what `aa-proxy waive` has let through", withoutStore(showNothing, waiverListCommand()), waiverRevokeCommand())
 }
 
 var waiverColumns = []listing.Column[*waiver.Waiver]{

@@ -9,7 +9,7 @@ spec:
   network:
     # `aa-proxy policy presets NAME` prints what each admits.
     presets: [
-      claude-code, codex, gemini-cli, copilot, opencode,
+      claude-code, codex, gemini-cli, copilot, opencode, localhost,
       # These are read-only: no push, no gist, no new package.
       github, npm, pypi, go, rust, maven, gradle, apt, docker-hub,
     ]

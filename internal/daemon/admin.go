@@ -56,14 +56,21 @@ func (d *Daemon) ServeAdmin(listener net.Listener) {
 
 // AnnounceConsole logs how to sign in, if there is an admin port. The token stays out of the log.
 func (d *Daemon) AnnounceConsole() {
+	if url, tokenPath := d.Console(); url != "" {
+		d.opts.Log.Log().Str("level", "info").Str("console", url).Str("token_file", tokenPath).
+			Msg("to sign in, open the console and paste the content of the token file")
+	}
+}
+
+// Console returns the console's address, or "" if there is no admin port, and the file that holds the admin token.
+func (d *Daemon) Console() (url, tokenPath string) {
 	address, ok := d.admin.address.(*net.TCPAddr)
 	if !ok {
-		return
+		return "", ""
 	}
 	host := address.String()
 	if address.IP.IsUnspecified() {
 		host = fmt.Sprint("localhost:", address.Port)
 	}
-	d.opts.Log.Log().Str("level", "info").Str("console", "http://"+host+"/").Str("token_file", d.admin.tokenPath).
-		Msg("to sign in, open the console and paste the content of the token file")
+	return "http://" + host + "/", d.admin.tokenPath
 }

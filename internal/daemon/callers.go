@@ -4,9 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
+	"slices"
 
 	"aa-proxy/intercept"
 	"aa-proxy/internal/state/registry"
+	"aa-proxy/policy"
 )
 
 // resolveCallers turns the agents that the options name into ids, which survive a rename.
@@ -43,4 +46,17 @@ func (d *Daemon) resolveCallers(ctx context.Context) (intercept.Callers, error) 
 // Environ returns the environment for a private proxy's command: placeholders where real keys were.
 func (d *Daemon) Environ(environ []string) []string {
 	return d.parts.Injector.Environ(environ, d.soleName)
+}
+
+// OpensLoopback reports whether the settings or the policy let a private proxy's command reach this machine's own loopback device.
+func (d *Daemon) OpensLoopback() bool {
+	var agent *policy.Agent
+	if found, _ := d.parts.Registry.InGoodStanding(d.parts.Callers.Sole.AgentID); found != nil {
+		agent = found.Policy()
+	}
+	rules := d.parts.Policy().For(agent)
+	return slices.ContainsFunc([]string{"localhost", "127.0.0.1", "::1"}, func(host string) bool {
+		address, _ := netip.ParseAddr(host)
+		return rules.MayName(host) || slices.ContainsFunc(d.opts.Egress.AllowPrivate, func(p netip.Prefix) bool { return p.Contains(address) })
+	})
 }

@@ -56,6 +56,7 @@ func Start(ctx context.Context, opts Options) (*Daemon, error) {
 	d := &Daemon{opts: opts, failed: make(chan error, 1)}
 	d.parts = intercept.Config{
 		Log: opts.Log.Logger, Passthrough: opts.Passthrough, MCPServers: opts.MCPServers, Unmetered: opts.Unmetered, StallTimeout: opts.StallTimeout,
+		Waiting: opts.Waiting,
 	}
 	if opts.Sole != nil {
 		d.parts.RunID = opts.Sole.RunID
@@ -84,7 +85,7 @@ func (d *Daemon) readFiles() (err error) {
 	if err = d.loadPolicy(); err != nil {
 		return err
 	}
-	if d.parts.Prices, err = prices.Load(d.opts.PricesPath); err != nil {
+	if d.parts.Prices, err = prices.Load(d.opts.PricesPath, func(warning string) { d.opts.Log.Warn().Msg(warning) }); err != nil {
 		return fmt.Errorf("cannot use the prices:\n%w", err)
 	}
 	if d.parts.Scanner, err = secrets.New(d.opts.Secrets); err != nil {

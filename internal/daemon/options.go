@@ -22,6 +22,8 @@ type Options struct {
 	Log   *logging.Log
 	CA    *certs.Authority
 	Store store.Options
+	// Waiting is that of intercept.Config.
+	Waiting func(subject string) (done func())
 	// Observer, if set, is told of this proxy's events.
 	Observer audit.Observer
 	Webhook  webhook.Options

@@ -27,17 +27,23 @@ const (
 	workWords vocabulary = " chat completion completions converse edits embed embedder embeddings generate generation generations generative" +
 		" infer inference invocations invoke ocr predict prediction predictions realtime remix rerank restart run runs sample speech" +
 		" transcriptions translations variations "
+	// modelWords are the work words that little else is called by.
+	modelWords vocabulary = " completion completions embed embeddings generate generation generations inference predict rerank runsync speech "
 	// choreWords name what takes a prompt and runs no model on it, or none that is paid for.
 	choreWords vocabulary = " count counter detokenize moderations threads token tokenization tokenize tokenizer tokens "
 	// choreVerbs start the name of an RPC that manages things.
 	choreVerbs vocabulary = " cancel check delete get list update wait watch "
 
 	// Keys are in lower case, without _ and -.
-	inputKeys   vocabulary = " contents input inputs inputtext instances message messages prompt queryinput text texts "
+	inputKeys   vocabulary = " contents input inputs inputtext instances message messages prompt prompttext queryinput text textinput textprompts texts "
 	mediaKeys   vocabulary = " audio document documents file image imageurl query url "
 	settingKeys vocabulary = " generationconfig maxcompletiontokens maxnewtokens maxoutputtokens maxtokens npredict toolchoice topp "
 	// recordKeys are what only the record of a finished call has, as a tracing service gets it.
-	recordKeys vocabulary = " choices completion endtime latency output outputs response spanid starttime traceid usage "
+	recordKeys vocabulary = " choices completion durationms endtime error latency latencyms output outputs response usage "
+	// logKeys are what a record or a log line has, and a gateway's call may have too.
+	logKeys vocabulary = " level severity spanid starttime timestamp traceid "
+	// envelopeKeys hold a call's input or settings in some APIs.
+	envelopeKeys vocabulary = " chatrequest completionoptions parameters samplingparams "
 )
 
 var (
@@ -47,7 +53,8 @@ var (
 	modelHost = lazy.Regexp(`^(generativelanguage|[a-z0-9-]*aiplatform(\.[a-z0-9.-]+)?|[a-z-]*cloudcode-pa)\.googleapis\.com$` +
 		`|^(bedrock-(agent-runtime|mantle)|runtime\.sagemaker)[a-z-]*\.[a-z0-9-]+\.(amazonaws\.com|api\.aws)$|^dashscope[a-z-]*\.aliyuncs\.com$` +
 		`|\.(api\.x\.ai|mistral\.ai|ai\.azure\.com|endpoints\.huggingface\.cloud)$|^(router|api-inference)\.huggingface\.co$` +
-		`|^(ai-gateway\.vercel\.sh|gateway\.ai\.cloudflare\.com|ollama\.com|api\.(replicate|deepinfra)\.com|integrate\.api\.nvidia\.com)$`)
+		`|^(ai-gateway\.vercel\.sh|gateway\.ai\.cloudflare\.com|ollama\.com|api\.(replicate|deepinfra)\.com|integrate\.api\.nvidia\.com)$` +
+		`|(^|\.)(fal\.run|api\.baseten\.co|ml\.cloud\.ibm\.com)$|^api\.((bfl|dify|jina|runpod|stability)\.ai|elevenlabs\.io|dev\.runwayml\.com)$`)
 	// modelPath matches the providers' own paths and RPC packages, which a gateway keeps.
 	modelPath = lazy.Regexp(`^/(openai/|serving-endpoints/|xai_api\.|google\.(ai\.generativelanguage|cloud\.aiplatform)\.)|/accounts/[^/]+/ai/`)
 )
@@ -92,17 +99,23 @@ func (s *suspicion) read(body []byte) {
 		})
 		return
 	}
-	for key, v := range s.body.Members() {
+	s.readKeys(s.body, true)
+}
+
+func (s *suspicion) readKeys(object value, isTop bool) {
+	for key, v := range object.Members() {
 		if len(key.Raw()) > 32 || !v.Exists() {
 			continue
 		}
 		name := keySeparators.Replace(strings.ToLower(key.Str()))
-		if name == "model" || name == "modelid" || name == "modelname" {
+		isOfCall := inputKeys.has(name) || mediaKeys.has(name) || settingKeys.has(name) || name == "tools"
+		switch {
+		case isTop && (name == "model" || name == "modelid" || name == "modelname" || name == "modeluri"):
 			s.model = cmp.Or(s.model, v.Str())
-		} else if inputKeys.has(name) || mediaKeys.has(name) || settingKeys.has(name) || recordKeys.has(name) || name == "tools" {
-			if !slices.Contains(s.keys, name) {
-				s.keys = append(s.keys, name)
-			}
+		case isTop && envelopeKeys.has(name):
+			s.readKeys(v, false)
+		case (isOfCall || recordKeys.has(name) || logKeys.has(name)) && !slices.Contains(s.keys, name):
+			s.keys = append(s.keys, name)
 		}
 	}
 }
@@ -118,7 +131,7 @@ func (s *suspicion) holds() bool {
 	if choreWords.hasAny(words) || strings.Contains(last, "count-tokens") {
 		return false
 	}
-	if s.hasShape() {
+	if s.hasShape(toolargs.Words(last)) {
 		return true
 	}
 	var hasSign bool
@@ -139,7 +152,7 @@ func (s *suspicion) holds() bool {
 
 // hasShape reports whether the body is that of a model call, wherever it goes. Other services have
 // "messages", and a car has a "model", so no one key is enough.
-func (s *suspicion) hasShape() bool {
+func (s *suspicion) hasShape(words []string) bool {
 	if strings.HasPrefix(s.body.Get("assistant_id").Str(), "asst_") && strings.HasSuffix(s.path, "/runs") {
 		return true
 	}
@@ -150,8 +163,13 @@ func (s *suspicion) hasShape() bool {
 	isTuned := settingKeys.hasAny(s.keys) || slices.Contains(s.keys, "tools")
 	hasPrompt := s.body.Get("prompt").IsString() || hasRoles(s.body.Get("input", "messages")) ||
 		slices.ContainsFunc([]string{"messages", "prompt", "input", "inputs", "contents"}, func(key string) bool { return hasRoles(s.body.Get(key)) })
-	if s.model == "" {
-		return hasPrompt && isTuned
+	isNamedSo := modelWords.hasAny(words)
+	switch {
+	case logKeys.hasAny(s.keys):
+		return s.model != "" && hasPrompt && isTuned
+	case s.model == "":
+		return isTuned && (hasPrompt || hasInput && (isNamedSo || workWords.hasAny(words)))
 	}
-	return hasPrompt || hasInput && isTuned || prices.IsKnownModel(s.model)
+	// A shop's search may have a query and a model called o3.
+	return hasPrompt || hasInput && isTuned || isNamedSo || prices.IsKnownModel(s.model) && (hasInput || workWords.hasAny(words))
 }

@@ -17,5 +17,7 @@ func StartIsolated(_, _ []string, _ Sandbox) (*Process, net.Listener, error) {
 // ProtectCommand fails likewise.
 func ProtectCommand([]string, string) (Protected, error) { return Protected{}, errNoIsolation }
 
+func isOutOfReach(string) bool { return false }
+
 // ActAsInit does nothing outside Linux.
 func ActAsInit() {}

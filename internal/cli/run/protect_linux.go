@@ -96,6 +96,11 @@ func isRewritable(path string, links int) bool {
 	return !inSystem && mayWrite(at)
 }
 
+// isOutOfReach reports whether a program is safe from this user even if the system's folders are not frozen.
+func isOutOfReach(path string) bool {
+	return !isRewritable(path, 0) && !mayWrite(path) && !mayWrite(filepath.Dir(path))
+}
+
 // mayWrite counts an owner too, who can change the mode.
 func mayWrite(path string) bool {
 	var info unix.Stat_t

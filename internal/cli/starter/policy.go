@@ -20,7 +20,7 @@ func (p Project) Policy(fileName string) ([]byte, error) {
 	if !p.HasAgent {
 		line("    # No agent is installed. Add yours: claude-code, codex, gemini-cli, copilot or opencode.")
 	}
-	for _, need := range append(p.Presets, Need{"github", "reading anything there, as builds often must"}) {
+	for _, need := range append(p.Presets, Need{"github", "reading anything there, as builds often must"}, Need{"localhost", "its own servers"}) {
 		line("    - %-12s # %s", need.Preset, need.Because)
 	}
 	if p.Own == "" {
@@ -34,14 +34,23 @@ func (p Project) Policy(fileName string) ([]byte, error) {
 			line("    - {name: %q} # read-only", other)
 		}
 	}
-	if strings.HasPrefix(p.Own, "github.com/") {
+	isOnGitHub := strings.HasPrefix(p.Own, "github.com/")
+	if isOnGitHub || p.Registries != nil {
 		line("  rules:")
+	}
+	for _, registry := range p.Registries {
+		line("    - {host: %q, methods: [GET, HEAD]} # %s", registry.Host, registry.Because)
+	}
+	if isOnGitHub {
 		line("    # `gh pr create` and the like. No rule can tie these to one repository, so a person decides.")
 		line("    - {host: api.github.com, paths: [/graphql], graphql: [mutation], action: ask}")
 	}
 	line("  unlisted: deny # or ask, to be asked about each new host")
 	line("")
 	line("tools:")
+	line("  # These wait for you in `aa-proxy watch`. The rule binds every tool that runs commands.")
+	line("  shell:")
+	line(`    requires_approval_if: command runs ["sudo", "rm -rf"]`)
 	line("  # The agent can write in this folder, so a person sees any call that touches this file.")
 	line(`  "*":`)
 	line("    requires_approval_if: %q", fmt.Sprintf("path contains %q", fileName))

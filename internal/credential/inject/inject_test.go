@@ -116,14 +116,14 @@ func TestKeyFileIsReadAgain(t *testing.T) {
 func TestBadBindings(t *testing.T) {
 	hosts := []string{"a.example.com"}
 	for want, b := range map[string]inject.Binding{
-		"name must":      {Env: "LLM_KEY", Hosts: hosts},
-		"env, file or command":    {Name: "a", Hosts: hosts},
-		"holds no key":   {Name: "a", Env: "UNSET", Hosts: hosts},
-		"no-such-file":   {Name: "a", File: "no-such-file", Hosts: hosts},
-		"hosts must":     {Name: "a", Env: "LLM_KEY"},
-		"server of its":  {Name: "a", Env: "LLM_KEY", Hosts: []string{"*"}},
-		"is a URL":       {Name: "a", Env: "LLM_KEY", Hosts: []string{"https://a.example.com/"}},
-		"placeholder mu": {Name: "a", Env: "LLM_KEY", Hosts: hosts, Placeholder: "x"},
+		"name must":            {Env: "LLM_KEY", Hosts: hosts},
+		"env, file or command": {Name: "a", Hosts: hosts},
+		"holds no key":         {Name: "a", Env: "UNSET", Hosts: hosts},
+		"no-such-file":         {Name: "a", File: "no-such-file", Hosts: hosts},
+		"hosts must":           {Name: "a", Env: "LLM_KEY"},
+		"server of its":        {Name: "a", Env: "LLM_KEY", Hosts: []string{"*"}},
+		"is a URL":             {Name: "a", Env: "LLM_KEY", Hosts: []string{"https://a.example.com/"}},
+		"placeholder mu":       {Name: "a", Env: "LLM_KEY", Hosts: hosts, Placeholder: "x"},
 	} {
 		if _, err := inject.New([]inject.Binding{b}, getenv); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("got %v, want %q", err, want)

@@ -82,9 +82,22 @@ func checkSignable(r *http.Request, c claim) error {
 	return fmt.Errorf("%w: %s", ErrCannotSign, why)
 }
 
+// keyMakers has, by signing name, what marks the path or the target of each other operation whose answer holds a secret access key
+// in botocore's models. S3's CreateSession is left out: a directory bucket cannot be used without it.
+var keyMakers = map[string][]string{
+	"codepipeline": {"jobdetails", "pollforjobs"}, "datazone": {"/credentials", "withsecret"}, "deadline": {"-roles"}, "eks-auth": {"/assume-role"},
+	"finspace-api": {"/credentials/", "/external-access-details"}, "gamelift": {"createbuild", "getcomputeaccess", "requestuploadcredentials"},
+	"lakeformation": {"/assumedecoratedrole", "/gettemporary"}, "lightsail": {"createbucketaccesskey", "getbucketaccesskeys"},
+	"s3": {"/accessgrantsinstance/dataaccess"}, "ssm": {"getaccesstoken"},
+}
+
 // keyMakingAction names the action, if it is one whose answer holds keys for the account.
 func keyMakingAction(r *http.Request, service string) (string, error) {
 	if service = strings.ToLower(service); service != "sts" && service != "iam" {
+		asked := strings.ToLower(path.Clean(r.URL.Path) + "?" + webargs.Unescape(r.URL.RawQuery) + " " + strings.Join(r.Header["X-Amz-Target"], " "))
+		if slices.ContainsFunc(keyMakers[service], func(sign string) bool { return strings.Contains(asked, sign) }) {
+			return "this call to " + service, nil
+		}
 		return "", nil
 	}
 	const longest = 1 << 20

@@ -70,7 +70,8 @@ func (q *Request) send(decoded *spool.Buffer) error {
 	encoded := decoded
 	if !codec.IsIdentity(q.contentEncoding()) {
 		encoded = q.newBuffer()
-		if err := q.work(decoded.Len(), func() error { return encode(encoded, q.contentEncoding(), decoded.Reader()) }); err != nil {
+		encoding := codec.AsSent(q.contentEncoding(), sample(q.wire, 0, peekLen))
+		if err := q.work(decoded.Len(), func() error { return encode(encoded, encoding, decoded.Reader()) }); err != nil {
 			return blame(ErrUnavailable, err)
 		}
 	}

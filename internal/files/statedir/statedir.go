@@ -10,9 +10,20 @@ import (
 	"path/filepath"
 )
 
-// Ensure makes the folder if need be and returns its absolute path. An empty dir
-// means aa-proxy in the XDG state folder.
+// Ensure is Locate, and makes the folder if need be.
 func Ensure(dir string) (string, error) {
+	dir, err := Locate(dir)
+	if err != nil {
+		return "", err
+	}
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return "", fmt.Errorf("cannot make the state folder: %w", err)
+	}
+	return dir, nil
+}
+
+// Locate returns the folder's absolute path. An empty dir means aa-proxy in the XDG state folder.
+func Locate(dir string) (string, error) {
 	if dir == "" {
 		base := os.Getenv("XDG_STATE_HOME")
 		if !filepath.IsAbs(base) {
@@ -23,9 +34,6 @@ func Ensure(dir string) (string, error) {
 			base = filepath.Join(home, ".local", "state")
 		}
 		dir = filepath.Join(base, "aa-proxy")
-	}
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return "", fmt.Errorf("cannot make the state folder: %w", err)
 	}
 	return filepath.Abs(dir)
 }

@@ -93,6 +93,7 @@ type File struct {
 	name     string
 	problems Problems
 	omitted  bool
+	blank    bool
 }
 
 // Read parses a file. If it cannot be read, the result has a problem and no documents.
@@ -123,6 +124,18 @@ func (f *File) Problems() Problems {
 	return problems
 }
 
+// CheckFilled fails for a blank file, which is what a failed copy or a template that
+// did not render leaves. One that holds only comments was meant so, and gets a warning.
+func (f *File) CheckFilled(warn func(string)) error {
+	switch {
+	case f.blank:
+		return fmt.Errorf("%s is empty; write {} in it if that is meant", f.name)
+	case len(f.Documents) == 0 && len(f.problems) == 0:
+		warn(f.name + " sets nothing: it holds only comments")
+	}
+	return nil
+}
+
 func (f *File) report(p Problem) {
 	p.File = f.name
 	switch {
@@ -143,6 +156,7 @@ func (f *File) parse(text []byte, err error) {
 		f.report(problem)
 		return
 	}
+	f.blank = len(bytes.TrimSpace(text)) == 0
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
 	left := allowance{values: maxValues, bytes: 4 * MaxBytes}
 	for {

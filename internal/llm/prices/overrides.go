@@ -18,12 +18,15 @@ var fileNames = [units]string{
 
 // Load returns the built-in prices with those of a YAML or JSON file on top.
 // An empty path is no file.
-func Load(path string) (*Table, error) {
+func Load(path string, warn func(string)) (*Table, error) {
 	t := &Table{}
 	if path == "" {
 		return t, nil
 	}
 	file := yamlfile.Read(path)
+	if err := file.CheckFilled(warn); err != nil {
+		return nil, err
+	}
 	for _, document := range file.Documents {
 		fields := document.Fields("models", "unknown")
 		for _, entry := range fields.Get("models").List() {

@@ -95,7 +95,7 @@ func load(t *testing.T, text string) (*Table, error) {
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	return Load(path)
+	return Load(path, func(string) {})
 }
 
 func TestOverrides(t *testing.T) {
@@ -139,7 +139,7 @@ func TestBadOverrides(t *testing.T) {
 			t.Errorf("%s: %v", text, err)
 		}
 	}
-	if _, err := Load(filepath.Join(t.TempDir(), "absent")); err == nil {
+	if _, err := Load(filepath.Join(t.TempDir(), "absent"), nil); err == nil {
 		t.Error("a missing file was accepted")
 	}
 }
@@ -165,7 +165,7 @@ func FuzzAPriceFileThatLoadsNeverPaysTheAgent(f *testing.F) {
 		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		table, err := Load(path)
+		table, err := Load(path, func(string) {})
 		if err != nil {
 			return
 		}

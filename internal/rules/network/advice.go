@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"aa-proxy/internal/rules/pathglob"
+	"aa-proxy/internal/rules/webargs"
 )
 
 // lineToList says what would admit a request to a host that nothing lists.
@@ -31,6 +32,9 @@ func (r *Request) lineToAdmit(as reading) string {
 		listed = get + ", " + post
 	} else if !IsMethod(listed) {
 		listed = ""
+	}
+	if as.path == webargs.Unescape(r.path()) { // a pattern as sent covers the decoded path too
+		as.path = r.path()
 	}
 	return r.ruleLine(listed, as.path, "")
 }

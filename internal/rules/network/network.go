@@ -4,6 +4,7 @@ package network
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"aa-proxy/egress"
@@ -57,6 +58,12 @@ type entry struct {
 	matcher
 }
 
+// namesMethods is true of a rule for which it matters what method a body asks for. The presets' hosts heed only a form.
+func (e *entry) namesMethods() bool {
+	u, ok := e.matcher.(*rule)
+	return ok && e.isRule && u.methods != nil
+}
+
 type matcher interface {
 	// match says whether one reading of a request fits. To be strict is to fit wherever it might.
 	match(r *Request, as reading, strict bool) fit
@@ -93,6 +100,11 @@ func (rules *Rules) entriesFor(r *Request, found []*entry) []*entry {
 // Names reports whether the allowlist holds a canonical host exactly.
 func (rules *Rules) Names(host string) bool { return rules.allowlist.Names(host) }
 
+// MayName reports whether the allowlist, or a rule that does not deny, holds a canonical host exactly.
+func (rules *Rules) MayName(host string) bool {
+	return rules.Names(host) || slices.ContainsFunc(rules.entries[host], func(e *entry) bool { return e.isRule && e.outcome != Deny })
+}
+
 // Judge gives the strictest verdict on any reading of a request. It reads the body only if a rule depends on it.
 func (rules *Rules) Judge(r *Request) Verdict {
 	if rules.denylist.Match(r.Host) {
@@ -103,7 +115,7 @@ func (rules *Rules) Judge(r *Request) Verdict {
 	if len(entries) == 0 {
 		return rules.unmatched(r, reading{}, nil, isOpen, fit{})
 	}
-	readings, err := r.readings()
+	readings, err := r.readings(slices.ContainsFunc(entries, (*entry).namesMethods))
 	if err != nil {
 		return unreadable(r, entries[0], err)
 	}
@@ -187,12 +199,15 @@ func (rules *Rules) unmatched(r *Request, as reading, entries []*entry, isOpen b
 }
 
 func unreadable(r *Request, e *entry, cause error) Verdict {
-	rule := "a rule for " + r.Host
+	source, hint := "a rule for "+r.Host, "send it in a plainer form, or loosen that rule"
 	if e != nil {
-		rule = e.source
+		source = e.source
+		if u, ok := e.matcher.(*rule); ok && u.graphQL != nil && u.paths == nil {
+			hint = "if the host serves more than GraphQL, give that rule paths, as in paths: [/graphql]"
+		}
 	}
 	return Verdict{
-		Outcome: Deny, Reason: ReasonUnreadable, Detail: fmt.Sprintf("%s depends on what the request does, and %v", rule, cause),
-		Hint: "send it in a plainer form, or loosen that rule",
+		Outcome: Deny, Reason: ReasonUnreadable, Detail: fmt.Sprintf("%s depends on what the request does, and %v", source, cause),
+		Hint: hint,
 	}
 }

@@ -218,7 +218,7 @@ func TestTheLineInARefusalAdmitsTheRequest(t *testing.T) {
 	for _, text := range []string{
 		"GET new.test/a", "GET pypi.org/simple/a/", "POST api.test/v1/a", "PUT api.test:8443/a*b/c", "GET api.test/ws\nUpgrade: websocket", "CONNECT api.test:22",
 		"POST api.test/" + strings.Repeat("long/", 100), "POST api.test/graphql\n\n" + `{"query":"mutation { a }"}`, push("git.test/a/b.git", "refs/heads/agent/x"),
-		"GET git.test:3000/a/b/info/refs?service=git-upload-pack", "POST api.test/a%2Fb/%C3%A9", "POST api.test/a//b/../c",
+		"GET git.test:3000/a/b/info/refs?service=git-upload-pack", "POST api.test/a%2Fb/%C3%A9", "POST api.test/a//b/../c", "GET git.test/org/My%20Proj/_git/a/info/refs?service=git-upload-pack",
 	} {
 		keys := map[string]string{"rules": "{host: api.test, methods: [GET]}, {host: api.test, paths: [/graphql], graphql: [query]}, "}
 		section := func() string {
@@ -235,11 +235,44 @@ func TestTheLineInARefusalAdmitsTheRequest(t *testing.T) {
 	}
 }
 
+func TestAMethodInAnyBodyCounts(t *testing.T) {
+	const json, multipart = "POST a.test/\nContent-Type: application/json\n\n", "POST a.test/\nContent-Type: multipart/form-data; boundary=b\n\n"
+	part := func(name, value string) string {
+		return "--b\r\nContent-Disposition: form-data; name=\"" + name + "\"\r\n\r\n" + value + "\r\n"
+	}
+	large := part("file", strings.Repeat("x", 17<<20))
+	expect(t, "{allowlist: [a.test], rules: [{host: a.test, methods: [DELETE], action: deny}]}", map[string][]string{
+		denied: {
+			json + `{"_method":"delete"}`, json + `{"\u005fmethod":"DELETE"}`, json + `{"` + strings.Repeat("x", 8182) + `":1,"_method":"DELETE"}`,
+			multipart + part("_method", "DELETE") + "--b--",
+		},
+		unclear:  {multipart + large + part("_method", "DELETE") + "--b--"},
+		admitted: {json + `{"payment_method":"DELETE"}`, json + "{broken", multipart + large + "--b--"},
+	})
+}
+
+func TestEscapesInAPatternFitInEitherCase(t *testing.T) {
+	expect(t, "rules: [{host: a.test, paths: [/projects/g%2Fp/issues]}]", map[string][]string{
+		admitted: {"GET a.test/projects/g%2Fp/issues", "GET a.test/projects/g%2fp/issues"}, refused: {"GET a.test/projects/g%2Fq/issues"},
+	})
+	v := read(t, "rules: [{host: a.test, paths: [/projects/*/issues]}]").Judge(request("GET a.test/projects/g%2Fp/issues"))
+	if !strings.Contains(v.Hint, "/projects/g%2Fp/issues") {
+		t.Error(v.Hint)
+	}
+}
+
+func TestWhatLiesUnderABranchIsNotTheBranch(t *testing.T) {
+	expect(t, `repositories: [{name: git.test/a/b, push: ["main/**"]}]`, map[string][]string{
+		admitted: {push("git.test/a/b.git", "refs/heads/main/x")}, refused: {push("git.test/a/b.git", "refs/heads/main")},
+	})
+}
+
 func TestAMistakeIsAnErrorWithASuggestion(t *testing.T) {
 	for section, want := range map[string]string{
 		"presets: [nmp]": `did you mean "npm"`, "preset: [npm]": `did you mean "presets"`, "unlisted: allow": "deny, ask", "denylist: [https://a.test]": "write only the host",
 		"rules: [{host: a.test, methods: [GTE]}]": `did you mean "GET"`, "rules: [{host: a.test, method: GET}]": `did you mean "methods"`,
 		`rules: [{host: a.test, methods: ["*"]}]`: "leave methods out", "rules: [{host: a.test, methods: []}]": "must not be empty", "rules: [{host: a.test, paths: }]": "must not be empty",
+		"presets: []": "admits every host", "rules:": "admits every host", "{denylist: [a.test], repositories: }": "admits every host", "unlisted: deny": "list what may pass",
 		"rules: [{methods: [GET]}]": "host: is required", "rules: [a.test]": "mapping", "rules: [~]": "host: is required", "rules: [{host: a.test, action: block}]": "allow, ask, deny",
 		"rules: [{host: a.test, action: }]": "must not be empty", "rules: [{host: a.test, graphql: [mutations]}]": `did you mean "mutation"`,
 		"rules: [{host: a.test, paths: [v1]}]": "starts with /", `rules: [{host: a.test, paths: ["/a?b=1"]}]`: "without its query", `rules: [{host: a.test, paths: ["/a**"]}]`: "whole segment",

@@ -67,13 +67,15 @@ func (rules *Rules) addPreset(name string) {
 	}
 }
 
-// PresetFor returns the first preset that admits a request, going by its head alone, or "".
-func PresetFor(r *Request) string {
+// PresetFor returns a preset that admits a request, going by its head alone, or "". One that is named after the host comes first.
+func PresetFor(r *Request) (name string) {
 	head := &Request{Host: r.Host, Port: r.Port, Method: r.Method, URI: r.URI, OpensSocket: r.OpensSocket, Recorded: r.Recorded}
 	for _, p := range Presets() {
 		if len(p.alone.entriesFor(head, nil)) > 0 && p.alone.Judge(head).Outcome == Admit {
-			return p.Name
+			if name == "" || strings.Contains(r.Host, p.Name) && !strings.Contains(r.Host, name) {
+				name = p.Name
+			}
 		}
 	}
-	return ""
+	return name
 }

@@ -83,6 +83,14 @@ github:
     - {host: api.github.com, paths: [/graphql], graphql: [query]}
     - {host: gist.githubusercontent.com, methods: [GET, HEAD]}
 
+localhost:
+  description: Servers on this machine, such as the project's own. Under `serve` they also need --allow-private.
+  rules:
+    - {host: localhost}
+    - {host: "*.localhost"}
+    - {host: 127.0.0.1}
+    - {host: "::1"}
+
 claude-code:
   description: Claude Code's model calls, sign-in, connectors and updates.
   rules:

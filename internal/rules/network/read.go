@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"aa-proxy/egress"
+	"aa-proxy/internal/base/lazy"
 	"aa-proxy/internal/base/suggest"
 	"aa-proxy/internal/files/yamlfile"
 	"aa-proxy/internal/rules/pathglob"
@@ -55,12 +56,32 @@ func Read(section yamlfile.Value, onlyHosts bool) *Rules {
 	case unlisted == "ask":
 		rules.closed, rules.asksUnlisted = true, true
 	case unlisted == "deny" && !rules.closed:
-		fields.Get("unlisted").Warnf("has no effect: a document that admits nothing by name admits every host")
+		fields.Get("unlisted").Errorf(`has no effect in a document that admits nothing by name; list what may pass, or write denylist: ["*"]`)
+	}
+	for _, key := range []string{"presets", "rules", "repositories"} {
+		if list := fields.Get(key); !rules.closed && list.IsPresent() && len(itemsOf(list)) == 0 {
+			list.Errorf("is empty, and a document that admits nothing by name admits every host; fill it, or leave the key out")
+		}
 	}
 	if !rules.closed && denied == 0 && len(rules.entries) == 0 {
 		return nil
 	}
 	return rules
+}
+
+// RefuseStrays makes an error of what belongs in the section and stands outside it, where it would limit nothing.
+// The known keys are those of the mapping around the section.
+func RefuseStrays(around yamlfile.Value, known []string) {
+	isOurs := func(e yamlfile.Entry) bool { return e.Key == "denylist" || slices.Contains(finerKeys, e.Key) }
+	for _, e := range around.Entries() {
+		switch {
+		case slices.Contains(known, e.Key) || strings.HasPrefix(e.Key, "x-"):
+		case isOurs(e):
+			e.Errorf("belongs under network; indent it there")
+		case e.IsMapping() && suggest.Hint(e.Key, []string{"network"}) != "" && slices.ContainsFunc(e.Entries(), isOurs):
+			e.Errorf(`unknown key; did you mean "network"?`)
+		}
+	}
 }
 
 // Asks reports whether a request can be held for a person.
@@ -201,18 +222,29 @@ func readRule(item yamlfile.Value) *entry {
 	return e
 }
 
-// addPath adds a pattern as it is written, decoded and encoded, since a request must fit in each of those readings.
 func (u *rule) addPath(text string) {
+	for _, glob := range spellings(text) {
+		u.paths, u.folded = append(u.paths, glob), append(u.folded, pathglob.Must(strings.ToLower(glob.String())))
+	}
+}
+
+var percentEscape = lazy.Regexp(`%[0-9A-Fa-f]{2}`)
+
+// spellings returns a pattern as it is written, decoded and encoded, since a request must fit in each of those readings.
+func spellings(text string) (globs []pathglob.Glob) {
 	decoded := webargs.Unescape(text)
 	encoded := strings.ReplaceAll((&url.URL{Path: decoded}).EscapedPath(), "%2A", "*")
 	if strings.Count(decoded, "*") != strings.Count(text, "*") {
 		decoded, encoded = text, text
 	}
-	for _, spelling := range slices.Compact([]string{text, decoded, encoded}) {
+	all := []string{text, decoded, encoded, percentEscape().ReplaceAllStringFunc(text, strings.ToUpper), percentEscape().ReplaceAllStringFunc(text, strings.ToLower)}
+	slices.Sort(all)
+	for _, spelling := range slices.Compact(all) {
 		if glob, err := pathglob.Parse(spelling); err == nil {
-			u.paths, u.folded = append(u.paths, glob), append(u.folded, pathglob.Must(strings.ToLower(spelling)))
+			globs = append(globs, glob)
 		}
 	}
+	return globs
 }
 
 func readRepository(item yamlfile.Value) (entries []*entry) {
@@ -231,9 +263,9 @@ func readRepository(item yamlfile.Value) (entries []*entry) {
 	if p.ignoresCase = hosts.String() == gitHub; p.ignoresCase {
 		path = strings.ToLower(path)
 	}
-	var err error
+	p.paths = spellings("/" + path)
 	lacksHost := !strings.ContainsAny(host, ".:") && !strings.Contains(path, "/")
-	if p.path, err = pathglob.Parse("/" + path); err != nil || path == "" || lacksHost || p.ignoresCase && strings.Count(path, "/") != 1 {
+	if _, err := pathglob.Parse("/" + path); err != nil || path == "" || lacksHost || p.ignoresCase && strings.Count(path, "/") != 1 {
 		fields.Get("name").Errorf("%q is not a host, an owner and a name, such as github.com/acme/shop or github.com/acme/*", text)
 	}
 	for _, item := range itemsOf(fields.Get("push")) {
@@ -261,6 +293,11 @@ func (p *repository) addRefs(item yamlfile.Value) {
 	p.push = append(p.push, glob)
 }
 
+// webHosts has the forges whose SSH is at another host.
+var webHosts = map[string]string{
+	"ssh.github.com": gitHub, "altssh.gitlab.com": "gitlab.com", "altssh.bitbucket.org": "bitbucket.org", "ssh.dev.azure.com": "dev.azure.com",
+}
+
 // RepositoryName returns the name of the repository behind a git remote, without any login in it.
 func RepositoryName(remote string) (string, bool) {
 	if !strings.Contains(remote, "://") { // git@github.com:acme/shop
@@ -276,7 +313,10 @@ func RepositoryName(remote string) (string, bool) {
 	}
 	host, err := egress.CanonicalHost(u.Hostname())
 	path := strings.TrimSuffix(strings.TrimSuffix(u.EscapedPath(), "/"), ".git")
-	request := Request{Host: strings.Replace(host, "ssh.github.com", gitHub, 1)}
+	request := Request{Host: cmp.Or(webHosts[host], host)}
+	if parts := strings.Split(path, "/"); host == "ssh.dev.azure.com" && len(parts) == 5 { // /v3/ORG/PROJECT/NAME
+		path = "/" + parts[2] + "/" + parts[3] + "/_git/" + parts[4]
+	}
 	if strings.HasPrefix(u.Scheme, "http") {
 		_, request.Port, _ = egress.SplitPort(u.Host)
 	}

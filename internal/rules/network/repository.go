@@ -3,6 +3,7 @@ package network
 import (
 	"errors"
 	"fmt"
+	"path"
 	"slices"
 	"strings"
 
@@ -19,8 +20,8 @@ const (
 // A repository is one that may be read, and perhaps pushed to. As a matcher it covers git and LFS.
 type repository struct {
 	name string // as the document has it
-	// path is like /acme/shop, and in lower case where the host ignores case.
-	path        pathglob.Glob
+	// paths are the spellings of one like /acme/shop, in lower case where the host ignores case.
+	paths       []pathglob.Glob
 	ignoresCase bool
 	// push has patterns of whole refs, each after a slash.
 	push []pathglob.Glob
@@ -49,7 +50,7 @@ func (p *repository) is(path string) bool {
 	if p.ignoresCase {
 		path = strings.ToLower(path)
 	}
-	return path != "" && p.path.Match(path)
+	return path != "" && matchesAny(p.paths, path)
 }
 
 func isRead(method string) bool { return method == get || method == head }
@@ -114,7 +115,10 @@ func (p *repository) matchPush(r *Request) fit {
 		return fit{unreadable: err}
 	}
 	// GitLab can be told to merge what is pushed.
-	if slices.ContainsFunc(push.Options, func(o string) bool { return strings.Contains(o, "auto_merge") || strings.Contains(o, "merge_when") }) {
+	if slices.ContainsFunc(push.Options, func(option string) bool {
+		key, _, _ := strings.Cut(option, "=")
+		return strings.Contains(key, "auto_merge") || strings.Contains(key, "merge_when")
+	}) {
 		return fit{unreadable: errors.New("a push option would merge it into another branch")}
 	}
 	for _, update := range push.Updates {
@@ -128,7 +132,10 @@ func (p *repository) matchPush(r *Request) fit {
 }
 
 func (p *repository) matchRef(ref string) fit {
-	if matchesAny(p.push, "/"+ref) && !strings.Contains(ref, "..") {
+	fits := func(glob pathglob.Glob) bool { // main/** is what lies under main, and not main
+		return glob.Match("/"+ref) && (!strings.HasSuffix(glob.String(), "/**") || glob.Match(path.Dir("/"+ref)))
+	}
+	if slices.ContainsFunc(p.push, fits) && !strings.Contains(ref, "..") {
 		return fit{yes: true}
 	}
 	var listed []string

@@ -1,6 +1,7 @@
 package network
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -30,9 +31,10 @@ type Request struct {
 	// Recorded stands in for the body of a request from the trail.
 	Recorded *Summary
 
-	read       []reading
-	operations memo[[]string]
-	push       memo[gitpack.Push]
+	read        []reading
+	readAnyBody bool
+	operations  memo[[]string]
+	push        memo[gitpack.Push]
 }
 
 // A Summary is what the trail keeps of a body.
@@ -94,18 +96,21 @@ func (r *Request) contentType() string {
 	return strings.ToLower(strings.Join(r.Header["Content-Type"], ","))
 }
 
-func (r *Request) readings() ([]reading, error) {
-	if r.read != nil {
+// readings takes a method from a form, and with inAnyBody from JSON and multipart too, as Rails and Laravel do.
+func (r *Request) readings(inAnyBody bool) ([]reading, error) {
+	if r.read != nil && (r.readAnyBody || !inAnyBody) {
 		return r.read, nil
 	} else if r.Method == "" {
 		return []reading{{}}, nil
 	}
 	methods, paths := []string{strings.ToUpper(r.Method)}, []string{r.path()}
-	if r.mayBeReadOtherwise() {
-		asked := webargs.Request{Method: r.Method, URL: "https://host" + r.URI, Header: r.Header}
-		if r.isForm() {
-			asked.Body, _ = r.bytes() // a server would not find an override in what cannot be read either
-		}
+	r.read, r.readAnyBody = nil, inAnyBody
+	body, err := r.bodyNamingMethod(inAnyBody)
+	if err != nil {
+		return nil, err
+	}
+	if body != nil || r.mayBeReadOtherwise() {
+		asked := webargs.Request{Method: r.Method, URL: "https://host" + r.URI, Header: r.Header, Body: body}
 		others, err := asked.Paths()
 		methods, paths = asked.Methods(), append(paths, slices.DeleteFunc(others, func(other string) bool { return other == paths[0] })...)
 		if err != nil || len(methods)*len(paths) > maxReadings {
@@ -127,14 +132,50 @@ func (r *Request) readings() ([]reading, error) {
 	return r.read, nil
 }
 
-func (r *Request) isForm() bool {
-	return r.Method == post && strings.Contains(r.contentType(), "x-www-form-urlencoded")
+// bodyNamingMethod returns the body if it may hold a _method field, and otherwise nil.
+func (r *Request) bodyNamingMethod(inAnyBody bool) ([]byte, error) {
+	if r.Method != post || r.IsMessage {
+		return nil, nil
+	}
+	kind := r.contentType()
+	isForm := strings.Contains(kind, "x-www-form-urlencoded")
+	if !isForm && (!inAnyBody || !strings.Contains(kind, "json") && !strings.HasPrefix(kind, "multipart/")) {
+		return nil, nil
+	}
+	source, err := r.open()
+	if err != nil {
+		return nil, nil //nolint:nilerr // a server would not find an override in what cannot be opened either
+	}
+	if !isForm && !mentionsMethod(source) {
+		return nil, nil
+	}
+	body, err := r.bytes()
+	if !inAnyBody {
+		err = nil
+	}
+	return body, err
+}
+
+// mentionsMethod searches an upload of any size without keeping it. In JSON, an escape can stand for any letter.
+func mentionsMethod(body io.Reader) bool {
+	const overlap = len("_method") - 1
+	window, kept := make([]byte, 8<<10), 0
+	for {
+		n, err := io.ReadFull(body, window[kept:])
+		seen := window[:kept+n]
+		if bytes.Contains(seen, []byte("_method")) || bytes.Contains(seen, []byte(`\u005`)) || bytes.Contains(seen, []byte(`\u006`)) || bytes.Contains(seen, []byte(`\u007`)) {
+			return true
+		} else if err != nil {
+			return false
+		}
+		kept = copy(window, seen[len(seen)-overlap:])
+	}
 }
 
 // mayBeReadOtherwise is a quick test that spares most requests the full reading.
 func (r *Request) mayBeReadOtherwise() bool {
 	path := r.path()
-	if strings.ContainsAny(path, `%;\#`) || strings.Contains(path, "//") || strings.Contains(path, "/.") || r.isForm() {
+	if strings.ContainsAny(path, `%;\#`) || strings.Contains(path, "//") || strings.Contains(path, "/.") {
 		return true
 	}
 	if query := r.query(); strings.Contains(query, "%") || strings.Contains(strings.ToLower(query), "method") {

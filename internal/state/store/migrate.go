@@ -41,6 +41,12 @@ func (s *Store) migrate(ctx context.Context) error {
 	})
 }
 
+// isBlank reports a PostgreSQL database that has none of the tables.
+func (s *Store) isBlank(ctx context.Context) (blank bool) {
+	_, _ = One(ctx, s, "SELECT to_regclass('schema_versions') IS NULL", nil, &blank) // migrate meets any error again
+	return blank
+}
+
 func schemaVersion(ctx context.Context, q Querier) (version int, err error) {
 	_, err = One(ctx, q, "SELECT COALESCE(MAX(version), 0) FROM schema_versions", nil, &version)
 	return version, err

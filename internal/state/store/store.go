@@ -10,6 +10,8 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"io/fs"
+	"os"
 	"strings"
 	"sync"
 	"time"
@@ -21,6 +23,9 @@ const writeTimeout = 5 * time.Second
 // ErrUnavailable wraps every failure of the database itself to take a write.
 var ErrUnavailable = errors.New("the store cannot take writes")
 
+// ErrMissing is wrapped by the error for a store that must exist and does not.
+var ErrMissing = errors.New("there is no store")
+
 // Options says which database to open.
 type Options struct {
 	// URL is postgres://... or sqlite:PATH. If empty, the store is SQLite in Dir.
@@ -29,6 +34,8 @@ type Options struct {
 	// Fsync makes SQLite sync every commit. Without it a commit survives the death
 	// of the process, but a power cut may lose the last ones.
 	Fsync bool
+	// MustExist fails with ErrMissing in place of making a store.
+	MustExist bool
 }
 
 // A Store is an open database. It is safe for concurrent use.
@@ -62,6 +69,9 @@ func Open(ctx context.Context, opts Options) (*Store, error) {
 	switch scheme, _, _ := strings.Cut(opts.URL, ":"); scheme {
 	case "", "sqlite":
 		where = sqlitePath(opts)
+		if _, err := os.Stat(where); opts.MustExist && errors.Is(err, fs.ErrNotExist) {
+			return nil, fmt.Errorf("%w at %s", ErrMissing, where)
+		}
 		s.dialect = sqliteDialect
 		s.db, err = openSQLite(ctx, where, opts.Fsync)
 	case "postgres", "postgresql":
@@ -73,6 +83,10 @@ func Open(ctx context.Context, opts Options) (*Store, error) {
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot open the store %s: %w", where, err)
+	}
+	if opts.MustExist && s.Postgres() && s.isBlank(ctx) {
+		_ = s.db.Close()
+		return nil, fmt.Errorf("%w in that PostgreSQL database", ErrMissing)
 	}
 	s.soon = time.AfterFunc(maxDeferral, s.wakeWriter)
 	go s.runWriter()

@@ -13,12 +13,15 @@ import (
 	"github.com/andybalholm/brotli"
 	"github.com/klauspost/compress/flate"
 	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/snappy"
 	"github.com/klauspost/compress/zlib"
 	"github.com/klauspost/compress/zstd"
+
+	"aa-proxy/internal/base/lazy"
 )
 
-// readable lists the encodings that NewReader knows, as an Accept-Encoding value.
-const readable = "gzip, deflate, zstd, br"
+// readable lists the encodings that NewReader knows.
+const readable = "gzip, deflate, zstd, br, snappy"
 
 const (
 	maxStacked    = 3
@@ -49,6 +52,8 @@ var codings = map[string]coding{
 	"zstd": {unzstd, func(w io.Writer) (io.WriteCloser, error) {
 		return zstd.NewWriter(w, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(1<<20))
 	}},
+	"snappy":     {unsnappy, func(w io.Writer) (io.WriteCloser, error) { return &snappyBlockWriter{to: w}, nil }},
+	framedSnappy: {unsnappy, func(w io.Writer) (io.WriteCloser, error) { return snappy.NewBufferedWriter(w), nil }},
 	// The AWS SDKs frame uploads this way to append a checksum.
 	"aws-chunked": {decode: func(r *bufio.Reader) (io.ReadCloser, error) {
 		return io.NopCloser(httputil.NewChunkedReader(r)), nil
@@ -71,11 +76,14 @@ func unzstd(r *bufio.Reader) (io.ReadCloser, error) {
 	return d.IOReadCloser(), nil
 }
 
+// noEncoding matches what clients put in the header by mistake, and servers ignore: a character set, or a word from mail.
+var noEncoding = lazy.Regexp(`^(charset=)?(utf-?(8|16|16[lb]e)|(us-)?ascii|iso-?8859-\d+|latin-?1|windows-125\d|binary|[78]bit|none|text|plain)$`)
+
 // parse returns the names in a Content-Encoding value, the last applied first.
 func parse(contentEncoding string) ([]string, error) {
 	var names []string
 	for name := range strings.SplitSeq(contentEncoding, ",") {
-		if name = strings.ToLower(strings.TrimSpace(name)); name == "" || name == "identity" {
+		if name = strings.ToLower(strings.TrimSpace(name)); name == "" || name == "identity" || codings[name].decode == nil && noEncoding().MatchString(name) {
 			continue
 		}
 		if _, ok := codings[name]; !ok {
@@ -87,6 +95,9 @@ func parse(contentEncoding string) ([]string, error) {
 		return nil, fmt.Errorf("more than %d encodings are stacked: %w", maxStacked, ErrUnknown)
 	}
 	slices.Reverse(names)
+	if at := slices.Index(names, "aws-chunked"); at > 0 { // it is the outermost, wherever it is listed
+		names = slices.Insert(slices.Delete(names, at, at+1), 0, "aws-chunked")
+	}
 	return names, nil
 }
 
