@@ -50,7 +50,6 @@ func TestTheSummaryNamesEveryKindTheBudgetAndAnUnknownModel(t *testing.T) {
 	script.WriteString(strings.Repeat(`curl -s `+claudeURL+` -d '{"model":"next-month","max_tokens":9,`+userSaysHi+"}'\n", 2))
 	got := execute(t, newProxy(t).runScript(script.String(), append(o.flags(), policyFlag(t, "budget: {daily_limit_usd: 1}"))...))
 	wantContains(t, got.stderr, "GitHubPat", "NpmToken", "AnthropicKey", "next-month", "--prices", "daily", "$1.00")
-	t.Log(got.stderr)
 }
 
 func TestARunWithNoTrafficSaysWhatThatMayMean(t *testing.T) {

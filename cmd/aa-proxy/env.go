@@ -45,11 +45,12 @@ func envCommand() *cobra.Command {
 
 func (f *envFlags) print(cmd *cobra.Command) error {
 	var lines []string
-	if f.unset && f.shell == run.Docker {
+	switch {
+	case f.unset && f.shell == run.Docker:
 		return usagef("--unset is for a shell; a container just goes without the file")
-	} else if f.unset {
+	case f.unset:
 		lines = f.shell.Undo()
-	} else {
+	default:
 		vars, err := f.vars(cmd)
 		if err != nil {
 			return err

@@ -41,7 +41,7 @@ func checkNamed(name, dir string, isProgram bool) error {
 	}
 	top, _, _ := strings.Cut(name[1:], "/")
 	if _, err := os.Stat("/" + top); !isProgram && (err != nil || top == "" || name == os.DevNull) {
-		return nil // it is the name of a secret, or the like
+		return nil //nolint:nilerr // it is the name of a secret, or the like
 	}
 	for _, file := range []string{name, interpreterOf(name)} {
 		if file != "" && isRewritable(file, 0) {

@@ -35,20 +35,18 @@ type view struct {
 }
 
 func (v *view) addEvent(e *audit.Event, isNew bool) {
-	word, s, subject := string(e.Verdict), plain, e.Target()
+	word, s, subject := "note", faint, e.Target()
 	switch {
 	case e.Verdict == audit.Block:
 		word, s = "blocked", red
 	case e.Verdict == audit.ForwardRedacted:
 		word, s = "redacted", yellow
 	case e.Verdict == audit.Forward:
-		word = "allowed"
+		word, s = "allowed", plain
 	case e.Type == audit.SpendRecorded:
-		word, s, subject = "spent", faint, ""
+		word, subject = "spent", ""
 	case e.Type == audit.ApprovalRequested:
 		word, s = "held", yellow
-	default:
-		word, s = "note", faint
 	}
 	if isNew && e.Verdict == audit.Block {
 		v.blocked++

@@ -108,7 +108,7 @@ func keyMakingAction(r *http.Request, service string) (string, error) {
 	asked := webargs.Request{Method: r.Method, URL: r.URL.RequestURI(), Header: r.Header, Body: []byte(form.String())}
 	actions, err := asked.Field([]string{"Action"})
 	if err != nil || len(actions) == 0 || form.Len() == longest || r.Header.Get("Content-Encoding")+r.Header.Get("X-Amz-Target") != "" || r.URL.Path != "/" {
-		return "an action that cannot be read", nil
+		return "an action that cannot be read", nil //nolint:nilerr // that is a reason to refuse
 	}
 	for _, action := range actions {
 		isOneOf := func(names ...string) bool {
@@ -143,7 +143,7 @@ func (in *Injector) sign(r *http.Request, b *binding) error {
 	if err := checkSignable(r, c); err != nil {
 		return err
 	}
-	real, err := in.credential(r.Context(), b)
+	actual, err := in.credential(r.Context(), b)
 	if err != nil {
 		return err
 	}
@@ -159,7 +159,7 @@ func (in *Injector) sign(r *http.Request, b *binding) error {
 	}
 	r.Header.Del(tokenHeader)
 	signed := signedPart(r, c)
-	keys := aws.Credentials{AccessKeyID: real.accessKeyID, SecretAccessKey: real.key, SessionToken: real.sessionToken}
+	keys := aws.Credentials{AccessKeyID: actual.accessKeyID, SecretAccessKey: actual.key, SessionToken: actual.sessionToken}
 	// A new signer each time: one keeps what it derives by the key's id, though the secret may change.
 	signer := v4.NewSigner(func(o *v4.SignerOptions) { o.DisableURIPathEscaping = isS3(c.service) })
 	if err := signer.SignHTTP(r.Context(), keys, signed, payload, c.service, c.region, in.now()); err != nil {

@@ -48,11 +48,11 @@ func (in *Injector) Swap(r *http.Request, call Call) (used []string, err error) 
 		if b.SigV4 || !swap(r, b.Placeholder, nil) {
 			continue
 		}
-		real, err := in.credential(r.Context(), b)
+		actual, err := in.credential(r.Context(), b)
 		if err != nil {
 			return nil, err
 		}
-		swap(r, b.Placeholder, &real.key)
+		swap(r, b.Placeholder, &actual.key)
 		used = append(used, b.Name)
 	}
 	if in.sendsKeysTo(call.To.Host) { // ask for an uncompressed reply, so that an echoed key can be masked

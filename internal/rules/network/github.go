@@ -91,7 +91,7 @@ func (api rest) match(r *Request, as reading, _ bool) fit {
 
 // refMovedBy returns "" unless a write names the one ref that it moves.
 func refMovedBy(r *Request, method, path string) (string, error) {
-	key := ""
+	var key string
 	switch {
 	case method == "PATCH" && strings.HasPrefix(path, "/git/refs/"):
 		return webargs.Unescape(strings.TrimPrefix(path, "/git/")), nil
