@@ -45,10 +45,13 @@ func TestRealAgentsScreenIsLeftAloneWhileACallWaits(t *testing.T) {
 		t.Error("the notice is on the agent's screen")
 	}
 	watcher.see("touch made")
-	watcher.pressUntil("a", nothingWaits)
+	watcher.answer("a")
 	eventually(t, "the agent makes the file", func() bool {
 		_, err := os.Stat(filepath.Join(home, "made"))
 		return err == nil
 	})
-	agent.pressUntil("C-c", "forwarded")
+	eventually(t, "Ctrl-C ends it", func() bool {
+		agent.press("C-c")
+		return agent.property("pane_current_command") == "sh"
+	})
 }

@@ -58,14 +58,11 @@ func (term *terminal) see(texts ...string) {
 	}
 }
 
-// pressUntil repeats a key, as a person does who is told that the card has only just come up.
-func (term *terminal) pressUntil(key, shown string) {
+// answer repeats a key in watch, as a person does who is told that the call has only just come up.
+func (term *terminal) answer(key string) {
 	term.t.Helper()
-	eventually(term.t, key+" leads to "+shown, func() bool {
-		if strings.Contains(term.screen(), shown) {
-			return true
-		}
+	eventually(term.t, key+" answers the call", func() bool {
 		term.press(key)
-		return false
+		return strings.Contains(term.screen(), nothingWaits)
 	})
 }

@@ -108,12 +108,12 @@ func TestWatchShowsACallAndOneKeyAnswersIt(t *testing.T) {
 			t.Errorf("approval list has a line wider than 80: %s", line)
 		}
 	}
-	term.pressUntil("a", nothingWaits)
+	term.answer("a")
 	receive(t, "the approved call", answered).want(t, http.StatusOK, "the-end")
 
 	answered = ask("Edit", map[string]string{"file_path": "/src/a.go", "old_string": "same\nold line\n", "new_string": "same\nnew line\n"})
 	term.see("/src/a.go", "- old line", "+ new line")
-	term.pressUntil("r", nothingWaits)
+	term.answer("r")
 	if got := receive(t, "the rejected call", answered); strings.Contains(got.body, "new line") {
 		t.Error(got.body)
 	}
@@ -166,6 +166,6 @@ func TestTheREADMETakesANewcomerToAnsweringAHeldCall(t *testing.T) {
 	second.enter(blocks[1][1])
 	first.enter(inFirstTerminal)
 	second.see("rm -rf build")
-	second.pressUntil("a", nothingWaits)
+	second.answer("a")
 	first.see("got the call")
 }
