@@ -43,7 +43,7 @@ func TestAProvidersToolThatCannotBeHeldStopsItsCall(t *testing.T) {
 }
 
 func (r *rig) dropTable(name string) {
-	if err := r.store.Write(func(tx *store.Tx) error { _, err := tx.Exec("DROP TABLE " + name); return err }); err != nil {
+	if err := r.store.Write(func(tx *store.Tx) error { return tx.Exec("DROP TABLE " + name) }); err != nil {
 		r.t.Fatal(err)
 	}
 }

@@ -74,7 +74,7 @@ func TestAReadWhoseDecisionCannotBeLoggedIsNotAnswered(t *testing.T) {
 	w := newWorld(t, store.Options{Dir: t.TempDir()})
 	w.want(200, w.Token, "PATCH /api/v1/access", `{"enabled":true}`)
 	w.want(200, w.Token, "GET /api/v1/agents", "")
-	if err := w.Store.Write(func(tx *store.Tx) error { _, err := tx.Exec("DROP TABLE access_decisions"); return err }); err != nil {
+	if err := w.Store.Write(func(tx *store.Tx) error { return tx.Exec("DROP TABLE access_decisions") }); err != nil {
 		t.Fatal(err)
 	}
 	w.want(503, w.Token, "GET /api/v1/agents", "")

@@ -77,7 +77,7 @@ func (c *Control) Configure(actor string, change Change) (result Configured, err
 			return result, err
 		}
 	}
-	err = c.store.WriteLocked(func(tx *store.Tx) error {
+	err = c.store.WriteUnder(store.StateLock, func(tx *store.Tx) error {
 		before, err := readSettings(tx.Context(), tx)
 		if err != nil {
 			return err
@@ -94,9 +94,8 @@ func (c *Control) Configure(actor string, change Change) (result Configured, err
 				return err
 			}
 		}
-		_, err = tx.Exec("UPDATE access_settings SET enabled = ?, predicate = ?, workspace_id = ?",
+		return tx.Exec("UPDATE access_settings SET enabled = ?, predicate = ?, workspace_id = ?",
 			result.Enabled, result.Predicate, result.workspace)
-		return err
 	})
 	return result, err
 }

@@ -88,8 +88,7 @@ func (c *Control) Log(s Scope, attempt Attempt) error {
 	}
 	body, _ := json.Marshal(d)
 	return c.store.Write(func(tx *store.Tx) error {
-		_, err := tx.Exec("INSERT INTO access_decisions VALUES (?, ?, ?, ?, ?)", now.UnixMicro(), d.ID, s.Principal.ID, s.Principal.Org(), string(body))
-		return err
+		return tx.Exec("INSERT INTO access_decisions VALUES (?, ?, ?, ?, ?)", now.UnixMicro(), d.ID, s.Principal.ID, s.Principal.Org(), string(body))
 	})
 }
 
@@ -111,8 +110,8 @@ func (d Directory) Decisions(ctx context.Context, principalID string, offset, li
 func (c *Control) PruneLog(ctx context.Context, before time.Time) (removed int64, err error) {
 	const query = "DELETE FROM access_decisions WHERE (ts, id) IN (SELECT ts, id FROM access_decisions WHERE ts < ? ORDER BY ts LIMIT 250)"
 	for batch := int64(-1); batch != 0 && err == nil; removed += batch {
-		err = cmp.Or(c.store.WriteLocked(func(tx *store.Tx) (err error) {
-			batch, err = tx.Exec(query, before.UnixMicro())
+		err = cmp.Or(c.store.Free(func(tx *store.Tx) (err error) {
+			batch, err = tx.ExecCounting(query, before.UnixMicro())
 			return err
 		}), ctx.Err())
 	}

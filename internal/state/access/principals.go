@@ -47,10 +47,9 @@ func (p *Principal) save(tx *store.Tx) error {
 		return err
 	}
 	attributes, _ := json.Marshal(p.Attributes)
-	_, err := tx.Exec(`INSERT INTO principals VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
+	return tx.Exec(`INSERT INTO principals VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
 		org_id = excluded.org_id, label = excluded.label, attributes = excluded.attributes, token_hash = excluded.token_hash`,
 		p.ID, p.Org(), p.Label, string(attributes), p.tokenHash, p.Created.UnixMicro())
-	return err
 }
 
 func (c *Control) insert(tx *store.Tx, actor string, p *Principal) (token string, err error) {
@@ -106,7 +105,7 @@ func (d Directory) Add(p Principal) (Issued, error) {
 	if err := d.admit(&p); err != nil {
 		return issued, err
 	}
-	err := d.control.store.WriteLocked(func(tx *store.Tx) (err error) {
+	err := d.control.store.WriteUnder(store.StateLock, func(tx *store.Tx) (err error) {
 		issued.Token, err = d.control.insert(tx, d.actor, &p)
 		return err
 	})
@@ -147,13 +146,12 @@ func (d Directory) Rotate(id string) (issued Issued, err error) {
 // Remove deletes a principal. Lists that name it stay as they are.
 func (d Directory) Remove(id string) (*Principal, error) {
 	return d.modify(id, "principal removed", func(tx *store.Tx, p *Principal) error {
-		_, err := tx.Exec("DELETE FROM principals WHERE id = ?", p.ID)
-		return err
+		return tx.Exec("DELETE FROM principals WHERE id = ?", p.ID)
 	})
 }
 
 func (d Directory) modify(id, action string, apply func(*store.Tx, *Principal) error) (p *Principal, err error) {
-	err = d.control.store.WriteLocked(func(tx *store.Tx) error {
+	err = d.control.store.WriteUnder(store.StateLock, func(tx *store.Tx) error {
 		if p, err = d.find(tx.Context(), tx, id); err != nil {
 			return err
 		}

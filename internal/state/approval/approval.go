@@ -102,7 +102,7 @@ func (a *Approval) save(tx *store.Tx) error {
 	if err != nil {
 		return err
 	}
-	_, err = tx.Exec(`INSERT INTO approvals (id, digest, agent_id, org_id, team_id, state, requested, deadline, body) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)
+	err = tx.Exec(`INSERT INTO approvals (id, digest, agent_id, org_id, team_id, state, requested, deadline, body) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)
 		ON CONFLICT (id) DO UPDATE SET state = excluded.state, deadline = excluded.deadline, body = excluded.body`,
 		a.ID, a.digest, a.AgentID, a.OrgID, a.TeamID, string(a.State), a.Requested.UnixMicro(), a.Deadline.UnixMicro(), string(body))
 	return err

@@ -114,8 +114,7 @@ func (q *Queue) addGrant(tx *store.Tx, g *Grant) error {
 		return err
 	}
 	q.trail.Append(tx, g.event("host granted", g.CreatedBy))
-	_, err = tx.Exec("INSERT INTO grants VALUES (?, ?, ?, ?, ?, ?, ?, ?)", g.ID, g.AgentID, g.OrgID, g.TeamID, g.Host, g.RunID, g.Created.UnixMicro(), string(body))
-	return err
+	return tx.Exec("INSERT INTO grants VALUES (?, ?, ?, ?, ?, ?, ?, ?)", g.ID, g.AgentID, g.OrgID, g.TeamID, g.Host, g.RunID, g.Created.UnixMicro(), string(body))
 }
 
 func grantFor(ctx context.Context, q store.Querier, agentID, runID, host string) (id string, err error) {
@@ -157,8 +156,7 @@ func (q *Queue) Revoke(f Filter, id, actor string, may func(*Grant) bool) (revok
 		}
 		revoked = found[0]
 		q.trail.Append(tx, revoked.event("grant revoked", actor))
-		_, err = tx.Exec("DELETE FROM grants WHERE id = ?", revoked.ID)
-		return err
+		return tx.Exec("DELETE FROM grants WHERE id = ?", revoked.ID)
 	})
 	if err != nil || revoked == nil {
 		return nil, cmp.Or(err, refusal)
@@ -178,7 +176,7 @@ func (q *Queue) EndRun(runID string) error {
 			}
 		}
 		if err == nil {
-			_, err = tx.Exec("DELETE FROM grants WHERE run_id = ?", runID)
+			err = tx.Exec("DELETE FROM grants WHERE run_id = ?", runID)
 		}
 		return err
 	})

@@ -118,7 +118,7 @@ func resolve(tx *store.Tx, question Question, awaited string, now time.Time) (pe
 		return a.deliver(tx)
 	default:
 		// Whatever is opened next must sort after it, whatever the clocks of two replicas say.
-		_, err := tx.Exec("UPDATE approvals SET digest = '' WHERE id = ?", a.ID)
+		err := tx.Exec("UPDATE approvals SET digest = '' WHERE id = ?", a.ID)
 		return nil, Result{}, err
 	}
 }

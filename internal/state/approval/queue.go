@@ -94,7 +94,7 @@ func overdueAt(now time.Time) store.Condition {
 
 // write runs apply with every deadline up to now applied, so nothing is decided late.
 func (q *Queue) write(apply func(tx *store.Tx, now time.Time) error) error {
-	return q.store.WriteLocked(func(tx *store.Tx) error {
+	return q.store.WriteUnder(store.ApprovalsLock, func(tx *store.Tx) error {
 		now := q.now().UTC().Truncate(time.Microsecond)
 		overdue, err := read(tx.Context(), tx, overdueAt(now), maxPending)
 		if err != nil {
@@ -108,10 +108,10 @@ func (q *Queue) write(apply func(tx *store.Tx, now time.Time) error) error {
 		}
 		if now.Sub(q.pruned) > time.Hour {
 			q.pruned = now
-			if _, err := tx.Exec("DELETE FROM approvals WHERE deadline < ?", now.Add(-keptFor).UnixMicro()); err != nil {
+			if err := tx.Exec("DELETE FROM approvals WHERE deadline < ?", now.Add(-keptFor).UnixMicro()); err != nil {
 				return err
 			}
-			if _, err := tx.Exec("DELETE FROM grants WHERE run_id <> '' AND created < ?", now.Add(-runGrantKeptFor).UnixMicro()); err != nil {
+			if err := tx.Exec("DELETE FROM grants WHERE run_id <> '' AND created < ?", now.Add(-runGrantKeptFor).UnixMicro()); err != nil {
 				return err
 			}
 		}

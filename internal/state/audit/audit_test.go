@@ -50,7 +50,7 @@ func TestVerifyFindsTampering(t *testing.T) {
 			t.Fatal(err)
 		}
 		for _, statement := range statements {
-			if err := s.Write(func(tx *store.Tx) error { _, err := tx.Exec(statement); return err }); err != nil {
+			if err := s.Write(func(tx *store.Tx) error { return tx.Exec(statement) }); err != nil {
 				t.Fatal(err)
 			}
 		}

@@ -8,7 +8,7 @@ const maxOwnBlocks = 16
 // ownBlocks summarises events as this process commits them. A block that it wrote
 // alone, from first seq to last, then need not be read back.
 type ownBlocks struct {
-	current *summary // only the store's writer touches it
+	current *summary // touched only in OnCommit
 	next    int64
 
 	mu    sync.Mutex

@@ -43,11 +43,15 @@ func (t *Trail) Prune(ctx context.Context, actor string, before time.Time, progr
 	}
 	record := &Event{Type: GovernanceMutation, Reason: reasonPruned, Actor: actor,
 		Detail: fmt.Sprintf(prunedDetail, through, before.UTC().Format(time.RFC3339))}
-	if err := t.Record(record); err != nil {
+	err = t.store.Free(func(tx *store.Tx) error {
+		t.Append(tx, record)
+		return nil
+	})
+	if err != nil {
 		return 0, err
 	}
 	for batch := int64(pruneBatch); batch == pruneBatch && ctx.Err() == nil; {
-		err := t.store.WriteLocked(func(tx *store.Tx) (err error) {
+		err := t.store.Free(func(tx *store.Tx) (err error) {
 			batch, err = pruneOldest(tx, through)
 			return err
 		})
@@ -66,7 +70,7 @@ func (t *Trail) Prune(ctx context.Context, actor string, before time.Time, progr
 
 func pruneOldest(tx *store.Tx, through int64) (removed int64, err error) {
 	bases := map[int64]link{}
-	const query = "DELETE FROM events WHERE seq IN (SELECT seq FROM events WHERE seq <= ? ORDER BY seq LIMIT ?) RETURNING chain, seq, hash"
+	const query = "SELECT chain, seq, hash FROM events WHERE seq <= ? ORDER BY seq LIMIT ?"
 	err = store.Each(tx.Context(), tx, query, []any{through, pruneBatch}, func(row store.Row) error {
 		var l link
 		err := row.Scan(&l.chain, &l.seq, &l.hash)
@@ -77,10 +81,13 @@ func pruneOldest(tx *store.Tx, through int64) (removed int64, err error) {
 	})
 	for _, base := range bases {
 		if err == nil {
-			_, err = tx.Exec("UPDATE chains SET base_seq = ?, base_hash = ? WHERE id = ?", base.seq, base.hash, base.chain)
+			err = tx.Exec("DELETE FROM events WHERE seq <= ? AND chain = ?", base.seq, base.chain)
 		}
 		if err == nil {
-			_, err = tx.Exec("DELETE FROM event_summaries WHERE block <= ?", blockOf(base.seq))
+			err = tx.Exec("UPDATE chains SET base_seq = ?, base_hash = ? WHERE id = ?", base.seq, base.hash, base.chain)
+		}
+		if err == nil {
+			err = tx.Exec("DELETE FROM event_summaries WHERE block <= ?", blockOf(base.seq))
 		}
 	}
 	return removed, err

@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/jackc/pgx/v5"
+
 	"aa-proxy/internal/base/listing"
 	"aa-proxy/internal/state/store"
 	"aa-proxy/internal/state/store/storetest"
@@ -29,7 +31,7 @@ func succeed(t testing.TB, err error) {
 
 func execute(t testing.TB, s *store.Store, statement string, args ...any) {
 	t.Helper()
-	succeed(t, s.Write(func(tx *store.Tx) error { _, err := tx.Exec(statement, args...); return err }))
+	succeed(t, s.Write(func(tx *store.Tx) error { return tx.Exec(statement, args...) }))
 }
 
 func addAgents(t testing.TB, s *store.Store, ids ...string) {
@@ -131,23 +133,18 @@ func TestVerifyFindsAFalseSummaryAndAnUnrecordedPrune(t *testing.T) {
 
 func TestASummaryWaitsForASlowReplicaAndAPruneMovesEveryChain(t *testing.T) {
 	opts := store.Options{URL: storetest.StartPostgres(t).URL}
-	slow, fast := NewTrail(storetest.Open(t, opts)), NewTrail(storetest.Open(t, opts))
-	drawn, commit, done := make(chan struct{}), make(chan struct{}), make(chan error)
-	go func() {
-		done <- slow.store.Write(func(tx *store.Tx) error {
-			late := &Event{Host: "late.test"}
-			late.Stamp()
-			err := slow.insert(tx, &[]*Event{late})
-			close(drawn)
-			<-commit
-			return err
-		})
-	}()
-	<-drawn
+	fast, late := NewTrail(storetest.Open(t, opts)), &Event{Host: "late.test"}
+	late.Stamp()
+	body, _ := late.appendBody(nil)
+	slow, err := pgx.Connect(t.Context(), opts.URL)
+	succeed(t, err)
+	defer slow.Close(t.Context())
+	uncommitted, err := slow.Begin(t.Context())
+	succeed(t, err)
+	_, err = uncommitted.Exec(t.Context(), "SELECT append_events($1, $2, $2, $2, $2, $2, $3, $4)", []int64{late.Time.UnixMicro()}, []string{""}, []string{late.Host}, []string{string(body)})
+	succeed(t, err)
 	execute(t, fast.store, "SELECT setval('event_seq', ?)", blockSize)
-	err := errors.Join(fast.Record(&Event{}), fast.Summarise(t.Context()))
-	close(commit)
-	succeed(t, errors.Join(err, <-done, fast.Summarise(t.Context())))
+	succeed(t, errors.Join(fast.Record(&Event{}), fast.Summarise(t.Context()), uncommitted.Commit(t.Context()), fast.Summarise(t.Context())))
 	if found, err := fast.Page(t.Context(), Filter{Host: "late.test"}, 0, 10); len(found) != 1 {
 		t.Errorf("the late event was not found: %v", err)
 	}

@@ -150,23 +150,21 @@ func (t *Trail) summarise(ctx context.Context, block int64) error {
 	if err != nil {
 		return err
 	}
-	return t.store.WriteLocked(func(tx *store.Tx) error {
+	return t.store.WriteUnder(store.PruneLock, func(tx *store.Tx) error {
 		// A prune may have reached the block meanwhile.
 		const query = "SELECT id FROM chains WHERE base_seq >= ? LIMIT 1"
 		if cut, err := store.One(tx.Context(), tx, query, []any{firstSeq(block)}, new(int64)); cut || err != nil {
 			return err
 		}
-		_, err := tx.Exec("INSERT INTO event_summaries VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (block) DO NOTHING",
+		return tx.Exec("INSERT INTO event_summaries VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (block) DO NOTHING",
 			block, s.firstTS, s.lastTS, []byte(s.kinds.encoded), []byte(s.hosts.encoded), []byte(s.sources.encoded))
-		return err
 	})
 }
 
 // RebuildSummaries throws the summaries away and makes them again from the events.
 func (t *Trail) RebuildSummaries(ctx context.Context) error {
 	err := t.store.Write(func(tx *store.Tx) error {
-		_, err := tx.Exec("DELETE FROM event_summaries")
-		return err
+		return tx.Exec("DELETE FROM event_summaries")
 	})
 	if err != nil {
 		return err

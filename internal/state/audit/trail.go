@@ -1,6 +1,7 @@
 package audit
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
@@ -8,8 +9,8 @@ import (
 	"aa-proxy/internal/state/store"
 )
 
-// An Observer is told of the events that this process has just committed. It runs
-// on the store's writer, so it must be quick, and it must not keep the pointers.
+// An Observer is told of the events that this process has just committed. Writes
+// wait for it, so it must be quick, and it must not keep the pointers.
 type Observer func([]*Event)
 
 // A Trail reads and writes the events of one store.
@@ -51,27 +52,6 @@ func (t *Trail) insert(tx *store.Tx, pending *[]*Event) error {
 	if len(events) == 0 {
 		return nil
 	}
-	head, err := takeChain(tx)
-	if err != nil {
-		return err
-	}
-	seqs, err := nextSeqs(tx, head, len(events))
-	if err != nil {
-		return err
-	}
-	body := make([]byte, 0, 1024)
-	for i, e := range events {
-		if body, err = e.appendBody(body[:0]); err != nil {
-			return err
-		}
-		e.Seq = seqs[i]
-		head = head.next(e.Seq, body)
-		if _, err := tx.Exec(`INSERT INTO events (seq, chain, ts, event_type, verdict, agent_id, org_id, team_id, host, body, hash)
-			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, e.Seq, head.chain, e.Time.UnixMicro(), string(e.Type), string(e.Verdict),
-			e.AgentID, e.OrgID, e.TeamID, e.Host, string(body), head.hash); err != nil {
-			return err
-		}
-	}
 	tx.OnCommit(func() {
 		for _, e := range events {
 			t.own.add(e)
@@ -80,8 +60,55 @@ func (t *Trail) insert(tx *store.Tx, pending *[]*Event) error {
 			observe(events)
 		}
 	})
-	_, err = tx.Exec("UPDATE chains SET head_seq = ?, head_hash = ? WHERE id = ?", head.seq, head.hash, head.chain)
-	return err
+	if tx.Postgres() {
+		return appendAtServer(tx, events)
+	}
+	return appendHere(tx, events)
+}
+
+func appendHere(tx *store.Tx, events []*Event) error {
+	var head link
+	found, err := store.One(tx.Context(), tx, "SELECT id, head_seq, head_hash FROM chains ORDER BY id LIMIT 1", nil, &head.chain, &head.seq, &head.hash)
+	if !found {
+		return cmp.Or(err, errors.New("the table of audit chains is empty"))
+	}
+	body := make([]byte, 0, 1024)
+	for _, e := range events {
+		if body, err = e.appendBody(body[:0]); err != nil {
+			return err
+		}
+		e.Seq = head.seq + 1
+		head = head.next(e.Seq, body)
+		if err := tx.Exec(`INSERT INTO events (seq, chain, ts, event_type, verdict, agent_id, org_id, team_id, host, body, hash)
+			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, e.Seq, head.chain, e.Time.UnixMicro(), string(e.Type), string(e.Verdict),
+			e.AgentID, e.OrgID, e.TeamID, e.Host, string(body), head.hash); err != nil {
+			return err
+		}
+	}
+	return tx.Exec("UPDATE chains SET head_seq = ?, head_hash = ? WHERE id = ?", head.seq, head.hash, head.chain)
+}
+
+// appendAtServer leaves the choice of a chain, the seqs and the hashes to PostgreSQL, since asking for them would cost round trips under a lock.
+func appendAtServer(tx *store.Tx, events []*Event) (err error) {
+	var times []int64
+	var types, verdicts, agents, orgs, teams, hosts, bodies []string
+	body := make([]byte, 0, 1024)
+	for _, e := range events {
+		if body, err = e.appendBody(body[:0]); err != nil {
+			return err
+		}
+		times, types, verdicts = append(times, e.Time.UnixMicro()), append(types, string(e.Type)), append(verdicts, string(e.Verdict))
+		agents, orgs, teams = append(agents, e.AgentID), append(orgs, e.OrgID), append(teams, e.TeamID)
+		hosts, bodies = append(hosts, e.Host), append(bodies, string(body))
+	}
+	return tx.ExecReturning("SELECT append_events(?, ?, ?, ?, ?, ?, ?, ?)", []any{times, types, verdicts, agents, orgs, teams, hosts, bodies}, func(row store.Row) error {
+		var seqs []int64
+		err := row.Scan(&seqs)
+		for i, seq := range seqs {
+			events[i].Seq = seq
+		}
+		return err
+	})
 }
 
 // A link is one event's place in a chain.
@@ -100,31 +127,4 @@ func (l link) next(seq int64, body []byte) link {
 	digest.Write(fixed[:])
 	digest.Write(body)
 	return link{l.chain, seq, digest.Sum(nil)}
-}
-
-// takeChain returns the head of a chain that nobody else can extend until the commit.
-func takeChain(tx *store.Tx) (link, error) {
-	const first = "SELECT id, head_seq, head_hash FROM chains ORDER BY id LIMIT 1"
-	queries := []string{first}
-	if tx.Postgres() {
-		queries = []string{first + " FOR UPDATE SKIP LOCKED", first + " FOR UPDATE"}
-	}
-	var head link
-	for _, query := range queries {
-		if found, err := store.One(tx.Context(), tx, query, nil, &head.chain, &head.seq, &head.hash); found || err != nil {
-			return head, err
-		}
-	}
-	return head, errors.New("the table of audit chains is empty")
-}
-
-func nextSeqs(tx *store.Tx, head link, n int) ([]int64, error) {
-	if tx.Postgres() {
-		return store.All(tx.Context(), tx, "SELECT nextval('event_seq') FROM generate_series(1, ?)", []any{n}, store.Column[int64])
-	}
-	seqs := make([]int64, n)
-	for i := range seqs {
-		seqs[i] = head.seq + 1 + int64(i)
-	}
-	return seqs, nil
 }

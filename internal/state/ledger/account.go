@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"context"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -100,12 +101,38 @@ type counter struct {
 	spent        money.USD
 	alerts       string // the thresholds announced so far
 	dirty        bool
+
+	// added is this transaction's part of spent. What it has decided holds as long as the rest stays
+	// below spentBelow, and with what others have reserved below totalBelow.
+	added                  money.USD
+	spentBelow, totalBelow bound
+}
+
+// A bound has no limit at first.
+type bound struct {
+	isSet bool
+	limit money.USD
+}
+
+func (b *bound) lowerTo(limit money.USD) { *b = bound{true, min(b.value(), limit)} }
+
+func (b *bound) value() money.USD {
+	if !b.isSet {
+		return math.MaxInt64
+	}
+	return b.limit
 }
 
 func (c *counter) resets() time.Time { return time.UnixMicro(c.ends).UTC() }
 
 func readCounters(ctx context.Context, q store.Querier, where store.Condition, visit func(counterKey, *counter)) error {
-	return store.Each(ctx, q, "SELECT account, period, starts, ends, spent, alerts FROM budget_counters"+where.Where(), where.Args, func(row store.Row) error {
+	return store.Each(ctx, q, selectCounters+where.Where(), where.Args, eachCounter(visit))
+}
+
+const selectCounters = "SELECT account, period, starts, ends, spent, alerts FROM budget_counters"
+
+func eachCounter(visit func(counterKey, *counter)) func(store.Row) error {
+	return func(row store.Row) error {
 		var name, period string
 		var spent int64
 		var c counter
@@ -113,18 +140,25 @@ func readCounters(ctx context.Context, q store.Querier, where store.Condition, v
 		c.spent = money.USD(spent)
 		visit(counterKey{account(name), period}, &c)
 		return err
-	})
+	}
 }
 
-// newCounter opens the cap's period at now. A day or a month starts from what was
-// recorded in it, so a cap added at noon counts the morning. A window starts empty.
+// newCounter opens the cap's period at now.
 func newCounter(ctx context.Context, q store.Querier, c policy.Cap, now time.Time) (*counter, error) {
 	starts, ends := c.Bounds(now)
 	opened := &counter{starts: starts.UnixMicro(), ends: ends.UnixMicro(), dirty: true}
+	query, args := spentAtOpening(c, starts, ends)
+	_, err := store.One(ctx, q, query, args, &opened.spent)
+	return opened, err
+}
+
+// spentAtOpening is a query for what a new counter starts from. For a day or a month that is
+// what was recorded in it, so a cap added at noon counts the morning. A window starts empty.
+func spentAtOpening(c policy.Cap, starts, ends time.Time) (query string, args []any) {
 	if c.Period == policy.Window {
-		return opened, nil
+		return "SELECT 0", nil
 	}
-	where := store.Condition{}.And("ts >= ? AND ts < ?", opened.starts, opened.ends)
+	where := store.Condition{}.And("ts >= ? AND ts < ?", starts.UnixMicro(), ends.UnixMicro())
 	switch c.Tier {
 	case policy.TierOrg:
 		where = where.And("org_id = ?", c.Org)
@@ -138,8 +172,7 @@ func newCounter(ctx context.Context, q store.Querier, c policy.Cap, now time.Tim
 	if c.IgnoresSubscriptions {
 		counted += " - subscribed"
 	}
-	_, err := store.One(ctx, q, "SELECT CAST(COALESCE(SUM("+counted+"), 0) AS BIGINT) FROM spend"+where.Where(), where.Args, &opened.spent)
-	return opened, err
+	return "SELECT CAST(COALESCE(SUM(" + counted + "), 0) AS BIGINT) FROM spend" + where.Where(), where.Args
 }
 
 // readHeld adds up the matching reservations by account.

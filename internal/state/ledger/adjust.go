@@ -7,7 +7,6 @@ import (
 
 	"aa-proxy/internal/base/money"
 	"aa-proxy/internal/state/audit"
-	"aa-proxy/internal/state/store"
 )
 
 // OutcomeAdjusted marks the event that corrects an earlier charge.
@@ -54,18 +53,21 @@ func (b *book) adjust(a Adjustment) (correction *audit.Event, refusal, err error
 	if isOrphan { // its process may yet withdraw whatever is charged by then
 		id = e.RequestID
 	}
-	known, err := store.One(b.tx.Context(), b.tx, "SELECT ts, cost FROM charges WHERE id = ?", []any{id}, &ts, &charged)
+	before, err := b.chargeOf(id)
+	if before.isKnown {
+		ts, charged = before.ts, before.cost
+	}
 	switch {
 	case err != nil:
 		return nil, nil, err
-	case isOrphan && !known, a.OnlyOnce && charged != *e.Cost:
+	case isOrphan && !before.isKnown, a.OnlyOnce && charged != *e.Cost:
 		return nil, ErrCorrected, nil
 	}
 	from := originOf(e)
 	correction = from.event(audit.SpendRecorded)
 	correction.Cost, correction.Outcome, correction.Actor, correction.Reason = new(a.Cost-charged), OutcomeAdjusted, a.Actor, a.Note
 	correction.Detail = fmt.Sprintf("the charge of event %s is corrected from %s to %s", e.ID, charged, a.Cost)
-	if err := b.noteCharge(id, time.UnixMicro(ts), a.Cost); err != nil {
+	if err := b.replaceCharge(id, before, charge{true, ts, a.Cost}); err != nil {
 		return nil, nil, err
 	}
 	return correction, nil, b.correct(correction, time.UnixMicro(ts), 0)
@@ -74,7 +76,7 @@ func (b *book) adjust(a Adjustment) (correction *audit.Event, refusal, err error
 // correct is charge for what puts an earlier charge right. An agent that it suspended is judged afresh at its next call.
 func (b *book) correct(e *audit.Event, at time.Time, calls int64) error {
 	if own := withAccounts(b.ledger.accountsOf(spenderOf(e))); *e.Cost < 0 {
-		if _, err := b.tx.Exec("DELETE FROM budget_suspensions"+own.Where(), own.Args...); err != nil {
+		if err := b.tx.Exec("DELETE FROM budget_suspensions"+own.Where(), own.Args...); err != nil {
 			return err
 		}
 	}

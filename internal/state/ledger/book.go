@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"time"
@@ -21,11 +22,44 @@ type book struct {
 	ledger *Ledger
 	tx     *store.Tx
 	now    time.Time
+	storage
 
-	counters     map[account]map[string]*counter // an account is present once it has been read
-	heldByOthers map[account]money.USD           // by other processes; nil until needed
-	heldChange   map[account]money.USD           // by this one, in this transaction
-	spend        map[spendKey]spendTotals
+	counters   map[account]map[string]*counter // an account is present once it has been read
+	heldChange map[account]money.USD           // in this transaction
+	spend      map[spendKey]spendTotals
+}
+
+// A storage is how a book reads and writes one kind of database.
+type storage interface {
+	// plan notes what a write will read, and ask asks for all that has been noted.
+	plan(reads)
+	ask()
+	// counterOf returns the counter of a reservation's nth cap, opening a new period where the last has ended.
+	counterOf(r *Reservation, n int) (*counter, error)
+	// heldBefore returns what was reserved of an account when the transaction began.
+	heldBefore(account, policy.Cap) (money.USD, error)
+	// addCost comes before the counters in the book are charged.
+	addCost(accounts []account, c cost) error
+	insertReservation(*Reservation) error
+	deleteReservation(owner int64, requestID string) (found bool, err error)
+	chargeOf(id string) (charge, error)
+	// noteCharge keeps chargeOf up to date.
+	noteCharge(id string, c charge)
+	flush() error
+}
+
+// reads is what a write will look at. Any part may be empty.
+type reads struct {
+	// capsOf is the reservation whose counters are needed, and ends one that may be there no longer.
+	capsOf, ends *Reservation
+	chargeID     string
+}
+
+// A cost is what is added to counters. One that is not backdated counts even in a period that another clock has only just opened.
+type cost struct {
+	amount                    money.USD
+	at                        int64
+	isBackdated, isSubscribed bool
 }
 
 type spendKey struct {
@@ -39,38 +73,31 @@ type spendTotals struct {
 	calls, input, output int64
 }
 
-func (l *Ledger) write(apply func(*book) error) error { return l.store.Write(l.inBook(apply)) }
+// write is for upkeep, which no call waits for.
+func (l *Ledger) write(apply func(*book) error) error { return l.store.Do(l.job(reads{}, apply)) }
 
-func (l *Ledger) inBook(apply func(*book) error) func(*store.Tx) error {
-	return func(tx *store.Tx) error {
-		b := l.books.In(tx)
-		if b.tx == nil {
-			if err := tx.Lock(store.StateLock); err != nil {
-				return err
-			}
-			*b = book{ledger: l, tx: tx, now: l.now(),
-				counters: map[account]map[string]*counter{}, heldChange: map[account]money.USD{}, spend: map[spendKey]spendTotals{}}
-		}
-		return apply(b)
+func (l *Ledger) job(what reads, apply func(*book) error) store.Job {
+	job := store.Job{
+		Plan:  func(tx *store.Tx) { l.bookIn(tx).plan(what) },
+		Apply: func(tx *store.Tx) error { return apply(l.bookIn(tx)) },
 	}
+	if r := cmp.Or(what.capsOf, what.ends); r != nil {
+		job.Party = r.party()
+	}
+	return job
 }
 
-// load reads the counters of a spender's accounts.
-func (b *book) load(accounts []account) error {
-	fresh := map[account]bool{}
-	for _, name := range accounts {
-		if _, loaded := b.counters[name]; !loaded {
-			b.counters[name], fresh[name] = nil, true
+func (l *Ledger) bookIn(tx *store.Tx) *book {
+	b := l.books.In(tx)
+	if b.tx == nil {
+		*b = book{ledger: l, tx: tx, now: l.now(),
+			counters: map[account]map[string]*counter{}, heldChange: map[account]money.USD{}, spend: map[spendKey]spendTotals{}}
+		if b.storage = (&localStorage{b: b}); tx.Postgres() {
+			b.storage = newSharedStorage(b)
 		}
+		tx.OnCommit(func() { l.applyHeld(b.heldChange) })
 	}
-	if len(fresh) == 0 {
-		return nil
-	}
-	return readCounters(b.tx.Context(), b.tx, withAccounts(accounts), func(key counterKey, c *counter) {
-		if fresh[key.account] {
-			b.put(key, c)
-		}
-	})
+	return b
 }
 
 func (b *book) put(key counterKey, c *counter) {
@@ -80,52 +107,34 @@ func (b *book) put(key counterKey, c *counter) {
 	b.counters[key.account][key.period] = c
 }
 
-// countersOf returns the current counter of each cap, opening a new period where the last has ended.
-func (b *book) countersOf(r *Reservation) ([]*counter, error) {
-	if err := b.load(r.accounts); err != nil {
-		return nil, err
+// current returns nil for a counter that has not been read, or whose period has ended.
+func (b *book) current(key counterKey) *counter {
+	if c := b.counters[key.account][key.period]; c != nil && b.now.UnixMicro() < c.ends {
+		return c
 	}
-	counters := make([]*counter, len(r.caps))
-	for i, key := range r.keys {
-		c := b.counters[key.account][key.period]
-		if c == nil || b.now.UnixMicro() >= c.ends {
-			err := b.flushSpend()
-			if err == nil {
-				c, err = newCounter(b.tx.Context(), b.tx, r.caps[i], b.now)
-			}
-			if err != nil {
-				return nil, err
-			}
-			b.put(key, c)
-		}
-		counters[i] = c
-	}
-	return counters, nil
+	return nil
 }
 
-// held returns what the calls in flight have reserved of an account. This process's
-// share is kept in memory, so the cost does not grow with its open streams.
-func (b *book) held(name account, limit policy.Cap) (amount money.USD, err error) {
-	if b.heldByOthers == nil {
-		owner := b.ledger.owner
-		b.heldByOthers, err = b.ledger.readHeld(b.tx.Context(), b.tx,
-			selectHeld+" WHERE owner < ? UNION ALL "+selectHeld+" WHERE owner > ?", owner, owner)
+func (b *book) countersOf(r *Reservation) (counters []*counter, err error) {
+	counters = make([]*counter, len(r.caps))
+	for i := 0; i < len(counters) && err == nil; i++ {
+		counters[i], err = b.counterOf(r, i)
 	}
-	return name.countedBy(limit, b.heldByOthers) + name.countedBy(limit, b.ledger.held) + name.countedBy(limit, b.heldChange), err
+	return counters, err
 }
 
 // charge adds an event's cost to the history, and to every counter whose period
 // holds the time, also those of caps that this process does not know.
 func (b *book) charge(e *audit.Event, at time.Time, calls int64) error {
-	spender := spenderOf(e)
+	spender, added := spenderOf(e), cost{*e.Cost, at.UnixMicro(), !at.Equal(b.now), e.Subscription}
 	accounts := b.ledger.accountsOf(spender)
-	if err := b.load(accounts); err != nil {
+	if err := b.addCost(accounts, added); err != nil {
 		return err
 	}
 	for _, name := range accounts {
 		for period, c := range b.counters[name] {
-			if c.starts <= at.UnixMicro() && at.UnixMicro() < c.ends && (!e.Subscription || !strings.HasSuffix(period, paidOnly)) {
-				c.spent, c.dirty = c.spent+*e.Cost, true
+			if added.at < c.ends && (c.starts <= added.at || !added.isBackdated) && (!e.Subscription || !strings.HasSuffix(period, paidOnly)) {
+				c.spent, c.added, c.dirty = c.spent+*e.Cost, c.added+*e.Cost, true
 			}
 		}
 	}
@@ -145,7 +154,8 @@ func (b *book) review(r *Reservation, counters []*counter) error {
 	for i, c := range counters {
 		limit := r.caps[i]
 		for _, percent := range [...]money.USD{80, 95, 100} {
-			if c.spent < limit.Limit/100*percent+limit.Limit%100*percent/100 {
+			if threshold := limit.Limit/100*percent + limit.Limit%100*percent/100; c.spent < threshold {
+				c.spentBelow.lowerTo(threshold - c.added)
 				break
 			}
 			if mark := fmt.Sprintf(" %d%%/%d ", percent, limit.Limit); !strings.Contains(c.alerts, mark) {
@@ -170,34 +180,4 @@ func (r *Reservation) alert(limit policy.Cap, c *counter, percent int) *audit.Ev
 		e.Type, e.Reason = audit.BudgetLimitExceeded, policy.ReasonBudget
 	}
 	return e
-}
-
-func (b *book) flushSpend() error {
-	for key, t := range b.spend {
-		if _, err := b.tx.Exec(`INSERT INTO spend VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (ts, agent_id, org_id, team_id, model) DO UPDATE SET
-			cost = spend.cost + excluded.cost, subscribed = spend.subscribed + excluded.subscribed, calls = spend.calls + excluded.calls,
-			input_tokens = spend.input_tokens + excluded.input_tokens, output_tokens = spend.output_tokens + excluded.output_tokens`,
-			key.ts, key.AgentID, key.Org, key.Team, key.model, int64(t.cost), t.calls, t.input, t.output, int64(t.subscribed)); err != nil {
-			return err
-		}
-	}
-	clear(b.spend)
-	return nil
-}
-
-func flush(tx *store.Tx, b *book) error {
-	for name, periods := range b.counters {
-		for period, c := range periods {
-			if !c.dirty {
-				continue
-			}
-			if _, err := tx.Exec(`INSERT INTO budget_counters VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (account, period) DO UPDATE SET
-				starts = excluded.starts, ends = excluded.ends, spent = excluded.spent, alerts = excluded.alerts`,
-				string(name), period, c.starts, c.ends, int64(c.spent), c.alerts); err != nil {
-				return err
-			}
-		}
-	}
-	tx.OnCommit(func() { b.ledger.applyHeld(b.heldChange) })
-	return b.flushSpend()
 }

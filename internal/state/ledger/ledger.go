@@ -23,6 +23,8 @@ const (
 	// recheckInterval is how often a waiting call looks for other processes' settlements.
 	recheckInterval = 200 * time.Millisecond
 	queryTimeout    = 5 * time.Second
+	// After maxConflicts, a call that other replicas keep beating to the last of a budget waits as if they had it.
+	maxConflicts = 4
 
 	// Usage comes from upstream, so one call is bounded to keep the sums from overflowing.
 	maxCost   = 100_000 * money.Dollar
@@ -56,14 +58,14 @@ type Ledger struct {
 	owner      int64 // marks this process's reservations
 	books      store.Batch[book]
 
-	held        map[account]money.USD // by this process; only the store's writer touches it
+	held        map[account]money.USD // by this process; changed only at a commit
 	inFlight    atomic.Int64
 	suspensions suspensions
 	pruned      time.Time
 
 	mu      sync.Mutex
 	freed   chan struct{} // closed when a reservation ends; nil if nobody waits
-	unsaved []func(*book) error
+	unsaved []store.Job
 }
 
 // Open returns the ledger of a store. A process that reserves must also call Run.
@@ -72,7 +74,7 @@ func Open(ctx context.Context, s *store.Store, trail *audit.Trail, options Optio
 	if l.now == nil {
 		l.now = time.Now
 	}
-	l.books.Flush = flush
+	l.books = store.Batch[book]{Ask: func(_ *store.Tx, b *book) { b.ask() }, Flush: func(_ *store.Tx, b *book) error { return b.flush() }, Rank: store.LedgerRank}
 	return l, l.readSuspensions(ctx)
 }
 
@@ -113,6 +115,8 @@ func (l *Ledger) newReservation(caps []policy.Cap, e *audit.Event) *Reservation 
 	return r
 }
 
+func (r *Reservation) party() string { return "org:" + r.origin.Org }
+
 // Reserve sets aside a call's worst case and records its events, in one write. The
 // request event names the spender and the model, and caps are that spender's.
 //
@@ -127,12 +131,12 @@ func (l *Ledger) Reserve(ctx context.Context, caps []policy.Cap, worst money.USD
 	for giveUp := time.Now().Add(l.maxWait); ; {
 		var refusal error
 		var freed <-chan struct{}
-		err := l.write(func(b *book) (err error) {
+		err := l.store.Do(l.job(reads{capsOf: r}, func(b *book) (err error) {
 			if refusal, err = b.reserve(r, events); errors.Is(refusal, ErrBusy) {
 				freed = l.whenFreed()
 			}
 			return err
-		})
+		}))
 		switch {
 		case err != nil:
 			l.forget(r)
@@ -176,11 +180,15 @@ func (b *book) admit(r *Reservation) (refusal, err error) {
 		}
 	}
 	for i, c := range counters {
-		if held, err := b.held(r.keys[i].account, r.caps[i]); err != nil {
+		name, limit := r.keys[i].account, r.caps[i]
+		if held, err := b.heldBefore(name, limit); err != nil {
 			return nil, err
-		} else if c.spent+held >= r.caps[i].Limit {
+		} else if c.spent+held+name.countedBy(limit, b.heldChange) >= limit.Limit || b.tx.Conflicts() >= maxConflicts {
 			return ErrBusy, nil
 		}
+	}
+	for i, c := range counters {
+		c.totalBelow.lowerTo(r.caps[i].Limit - c.added - r.keys[i].account.countedBy(r.caps[i], b.heldChange))
 	}
 	return nil, nil
 }

@@ -5,10 +5,8 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
-	"time"
+	"sync"
 
-	"aa-proxy/internal/base/money"
-	"aa-proxy/internal/base/safetext"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/store"
 	"aa-proxy/policy"
@@ -16,7 +14,7 @@ import (
 
 // Settle ends the reservation, charges spend.Cost and records the event, in one write.
 // It fills in spend's type, spender and request. It does not wait: the reservation
-// holds the money until the write is made, and every later Reserve comes after it.
+// holds the money until the write is made.
 // If the store is down, Run saves it later. Only the first Settle or Release of a
 // reservation does anything, so Release can be deferred.
 //
@@ -26,7 +24,7 @@ func (r *Reservation) Settle(spend *audit.Event, responseID string) {
 	spend.Stamp()
 	r.end(func(b *book) error {
 		if responseID != "" {
-			if err := b.noteCharge(responseKey(spend, responseID), b.now, *spend.Cost); err != nil {
+			if err := b.setCharge(responseKey(spend, responseID), charge{true, b.now.UnixMicro(), *spend.Cost}); err != nil {
 				return err
 			}
 		}
@@ -49,21 +47,20 @@ func (l *Ledger) ChargeStored(caps []policy.Cap, spend *audit.Event, responseID 
 	r := l.newReservation(caps, spend)
 	r.origin.complete(spend)
 	key := responseKey(spend, responseID)
-	return l.writeOrKeep(func(b *book) error {
-		var charged money.USD
-		known, err := store.One(b.tx.Context(), b.tx, "SELECT cost FROM charges WHERE id = ?", []any{key}, &charged)
-		if err != nil || known && charged >= *spend.Cost {
+	return l.doOrKeep(l.job(reads{capsOf: r, chargeID: key}, func(b *book) error {
+		before, err := b.chargeOf(key)
+		if err != nil || before.isKnown && before.cost >= *spend.Cost {
 			return err
 		}
-		if err := b.noteCharge(key, b.now, *spend.Cost); err != nil {
+		if err := b.replaceCharge(key, before, charge{true, b.now.UnixMicro(), *spend.Cost}); err != nil {
 			return err
 		}
 		rest, calls := *spend, int64(1)
-		if known {
-			rest.Cost, rest.Detail, calls = new(*spend.Cost-charged), "beyond the "+charged.String()+" already charged for this response", 0
+		if before.isKnown {
+			rest.Cost, rest.Detail, calls = new(*spend.Cost-before.cost), "beyond the "+before.cost.String()+" already charged for this response", 0
 		}
 		return b.chargeAndReview(r, &rest, calls)
-	})
+	}))
 }
 
 func (o origin) complete(spend *audit.Event) {
@@ -78,12 +75,6 @@ func responseKey(spend *audit.Event, responseID string) string {
 	return hex.EncodeToString(sum[:16])
 }
 
-func (b *book) noteCharge(id string, at time.Time, cost money.USD) error {
-	_, err := b.tx.Exec("INSERT INTO charges VALUES (?, ?, ?) ON CONFLICT (id) DO UPDATE SET ts = excluded.ts, cost = excluded.cost",
-		id, at.UnixMicro(), int64(cost))
-	return err
-}
-
 func (b *book) chargeAndReview(r *Reservation, spend *audit.Event, calls int64) error {
 	counters, err := b.countersOf(r)
 	if err != nil {
@@ -95,25 +86,13 @@ func (b *book) chargeAndReview(r *Reservation, spend *audit.Event, calls int64) 
 	return b.review(r, counters)
 }
 
-func (b *book) insertReservation(r *Reservation) error {
-	o := r.origin
-	_, err := b.tx.Exec("INSERT INTO reservations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-		b.ledger.owner, o.requestID, b.now.UnixMicro(), o.AgentID, o.Org, o.Team, o.host, safetext.Key(o.model), int64(r.amount), o.subscription)
-	return err
-}
-
-func (b *book) deleteReservation(owner int64, requestID string) (found bool, err error) {
-	deleted, err := b.tx.Exec("DELETE FROM reservations WHERE owner = ? AND request_id = ?", owner, requestID)
-	return deleted > 0, err
-}
-
 // end runs record in the write that ends the reservation.
 func (r *Reservation) end(record func(*book) error) {
 	if r.ended.Swap(true) {
 		return
 	}
 	l := r.ledger
-	apply := func(b *book) error {
+	job := l.job(reads{capsOf: r, ends: r, chargeID: r.origin.requestID}, func(b *book) error {
 		for _, name := range withSubscribed(r.accounts, r.origin.subscription) {
 			b.heldChange[name] -= r.amount
 		}
@@ -126,54 +105,59 @@ func (r *Reservation) end(record func(*book) error) {
 			return err
 		}
 		return record(b)
-	}
-	l.store.WriteSoon(l.inBook(apply), func(err error) {
+	})
+	l.store.DoSoon(job, func(err error) {
 		if err != nil {
-			l.keep(apply, -1)
+			l.keep(job, -1)
 		}
 	})
 }
 
 // forget removes a reservation whose write failed, in case it was committed all the same.
 func (l *Ledger) forget(r *Reservation) {
-	l.keep(func(b *book) error {
+	l.keep(l.job(reads{ends: r}, func(b *book) error {
 		_, err := b.deleteReservation(l.owner, r.origin.requestID)
 		return err
-	}, maxForgotten)
+	}), maxForgotten)
 }
 
 // maxForgotten bounds forget's retries. Settlements need no bound: there is one per call in flight.
 const maxForgotten = 10_000
 
-func (l *Ledger) writeOrKeep(apply func(*book) error) error {
-	err := l.write(apply)
+func (l *Ledger) doOrKeep(job store.Job) error {
+	err := l.store.Do(job)
 	if err != nil {
-		l.keep(apply, -1)
+		l.keep(job, -1)
 	}
 	return err
 }
 
 // keep queues a write for Run to retry, unless limit writes are waiting already.
-func (l *Ledger) keep(apply func(*book) error, limit int) {
+func (l *Ledger) keep(job store.Job, limit int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if limit < 0 || len(l.unsaved) < limit {
-		l.unsaved = append(l.unsaved, apply)
+		l.unsaved = append(l.unsaved, job)
 	}
 }
 
+// saveUnsaved sends them all at once, so that they share commits.
 func (l *Ledger) saveUnsaved() error {
-	for {
-		l.mu.Lock()
-		if len(l.unsaved) == 0 {
-			l.mu.Unlock()
-			return nil
-		}
-		apply := l.unsaved[0]
-		l.unsaved = l.unsaved[1:]
-		l.mu.Unlock()
-		if err := l.writeOrKeep(apply); err != nil {
-			return err
-		}
+	l.mu.Lock()
+	jobs := l.unsaved
+	l.unsaved = nil
+	l.mu.Unlock()
+	failures := make([]error, len(jobs))
+	var saving sync.WaitGroup
+	for i, job := range jobs {
+		saving.Add(1)
+		l.store.DoSoon(job, func(err error) {
+			if failures[i] = err; err != nil {
+				l.keep(job, -1)
+			}
+			saving.Done()
+		})
 	}
+	saving.Wait()
+	return cmp.Or(failures...)
 }

@@ -31,8 +31,7 @@ func (l *Ledger) PublishCaps(caps []policy.Cap) error {
 		return err
 	}
 	return l.write(func(b *book) error {
-		_, err := b.tx.Exec("UPDATE budget_caps SET caps = ?", string(encoded))
-		return err
+		return b.tx.Exec("UPDATE budget_caps SET caps = ?", string(encoded))
 	})
 }
 

@@ -47,9 +47,8 @@ func (b *book) suspend(key suspensionKey, c *counter) error {
 		s.current[key] = state
 		s.changes++
 	})
-	_, err := b.tx.Exec("INSERT INTO budget_suspensions VALUES (?, ?, ?, ?, ?) ON CONFLICT (agent_id, account, period) DO UPDATE SET ends = excluded.ends, spent = excluded.spent",
+	return b.tx.Exec("INSERT INTO budget_suspensions VALUES (?, ?, ?, ?, ?) ON CONFLICT (agent_id, account, period) DO UPDATE SET ends = excluded.ends, spent = excluded.spent",
 		key.agentID, string(key.account), key.period, c.ends, int64(c.spent))
-	return err
 }
 
 func (l *Ledger) readSuspensions(ctx context.Context) error {

@@ -32,8 +32,7 @@ func (l *Ledger) upkeep(ctx context.Context) error {
 	if l.inFlight.Load() > 0 {
 		err := l.write(func(b *book) error {
 			const upsert = "INSERT INTO reservation_owners VALUES (?, ?) ON CONFLICT (owner) DO UPDATE SET heartbeat = excluded.heartbeat"
-			_, err := b.tx.Exec(upsert, l.owner, b.now.UnixMicro())
-			return err
+			return b.tx.Exec(upsert, l.owner, b.now.UnixMicro())
 		})
 		if err != nil {
 			return err
@@ -70,7 +69,9 @@ func (l *Ledger) settleOrphans(ctx context.Context) error {
 				err = b.settleOrphan(o)
 			}
 		}
-		b.heldByOthers = nil
+		if local, ok := b.storage.(*localStorage); ok {
+			local.heldByOthers = nil
+		}
 		return err
 	})
 }
@@ -79,7 +80,7 @@ func (b *book) settleOrphan(o orphan) error {
 	if _, err := b.deleteReservation(o.owner, o.requestID); err != nil {
 		return err
 	}
-	if err := b.noteCharge(o.requestID, time.UnixMicro(o.ts), o.amount); err != nil {
+	if err := b.setCharge(o.requestID, charge{true, o.ts, o.amount}); err != nil {
 		return err
 	}
 	e := o.estimate(o.amount, orphanDetail)
@@ -92,13 +93,12 @@ const orphanDetail = "the proxy stopped before this call ended, so it is charged
 
 // withdrawEstimate undoes settleOrphan for a process that was only stalled, and now knows the real cost.
 func (b *book) withdrawEstimate(r *Reservation) (found bool, err error) {
-	var ts int64
-	var charged money.USD
-	found, err = store.One(b.tx.Context(), b.tx, "DELETE FROM charges WHERE id = ? RETURNING ts, cost", []any{r.origin.requestID}, &ts, &charged)
-	if err != nil || !found {
+	charged, err := b.chargeOf(r.origin.requestID)
+	if err != nil || !charged.isKnown {
 		return false, err
 	}
-	return true, b.correct(r.origin.estimate(-charged, "the call ended after all, so its estimate is withdrawn"), time.UnixMicro(ts), -1)
+	return true, errors.Join(b.replaceCharge(r.origin.requestID, charged, charge{}),
+		b.correct(r.origin.estimate(-charged.cost, "the call ended after all, so its estimate is withdrawn"), time.UnixMicro(charged.ts), -1))
 }
 
 func (o origin) estimate(cost money.USD, why string) *audit.Event {
@@ -113,16 +113,19 @@ func (l *Ledger) prune() error {
 		return nil
 	}
 	l.pruned = now
-	return l.write(func(b *book) error {
+	return l.store.WriteUnder(store.PruneLock, func(tx *store.Tx) error {
 		for statement, age := range map[string]time.Duration{
 			"DELETE FROM charges WHERE ts < ?":                   chargesKeptFor,
 			"DELETE FROM budget_counters WHERE ends < ?":         time.Hour,
 			"DELETE FROM budget_suspensions WHERE ends < ?":      time.Hour,
 			"DELETE FROM reservation_owners WHERE heartbeat < ?": time.Hour,
 		} {
-			if _, err := b.tx.Exec(statement, now.Add(-age).UnixMicro()); err != nil {
+			if err := tx.Exec(statement, now.Add(-age).UnixMicro()); err != nil {
 				return err
 			}
+		}
+		if tx.Postgres() {
+			return tx.Exec("DELETE FROM holds WHERE (account, owner) IN (SELECT account, owner FROM holds WHERE amount = 0 FOR UPDATE SKIP LOCKED)")
 		}
 		return nil
 	})

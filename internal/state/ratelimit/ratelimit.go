@@ -4,6 +4,8 @@ package ratelimit
 
 import (
 	"context"
+	"errors"
+	"sync/atomic"
 	"time"
 
 	"aa-proxy/internal/base/safetext"
@@ -19,15 +21,19 @@ const (
 
 // A Limiter is safe for concurrent use.
 type Limiter struct {
-	store  *store.Store
-	trail  *audit.Trail
-	now    func() time.Time
-	pruned time.Time // only the store's writer touches it
+	store   *store.Store
+	trail   *audit.Trail
+	now     func() time.Time
+	pruned  atomic.Int64
+	counts  store.Batch[counts]
+	claimed store.Batch[map[string]bool]
 }
 
 // New returns the limiter of a store.
 func New(s *store.Store, trail *audit.Trail) *Limiter {
-	return &Limiter{store: s, trail: trail, now: time.Now}
+	l := &Limiter{store: s, trail: trail, now: time.Now}
+	l.counts = store.Batch[counts]{Ask: askCounts, Flush: l.flushCounts, Rank: store.RateLimitsRank}
+	return l
 }
 
 // A Refusal says which limit is used up.
@@ -39,79 +45,57 @@ type Refusal struct {
 
 // Take counts one call against every limit, in one write. If a limit is used up it counts nothing, and returns the refusal.
 func (l *Limiter) Take(agentID string, limits []policy.RateLimit) (refusal *Refusal, err error) {
-	err = l.store.Write(func(tx *store.Tx) (err error) {
-		refusal, err = l.TakeIn(tx, agentID, limits)
-		return err
+	err = l.do(store.Job{
+		Party: agentID,
+		Plan:  func(tx *store.Tx) { l.counts.In(tx).want(agentID, limits) },
+		Apply: func(tx *store.Tx) (err error) {
+			refusal, err = l.take(tx, agentID, limits)
+			return err
+		},
 	})
 	return refusal, err
 }
 
-// TakeIn is Take as part of another write.
+// TakeIn is Take as part of a write under a lock.
 func (l *Limiter) TakeIn(tx *store.Tx, agentID string, limits []policy.RateLimit) (refusal *Refusal, err error) {
-	if len(limits) == 0 {
-		return nil, nil
-	}
-	now, err := l.begin(tx)
-	if err != nil {
+	l.counts.In(tx).want(agentID, limits)
+	if err := tx.Fetch(); err != nil {
 		return nil, err
 	}
-	newest := make([]int64, len(limits))
-	for i, limit := range limits {
-		var wait time.Duration
-		if newest[i], wait, err = waitFor(tx, limit.CountedFor(agentID), limit, now); err != nil {
-			return nil, err
-		}
-		if wait > 0 && (refusal == nil || wait > refusal.RetryAfter) {
+	return l.take(tx, agentID, limits)
+}
+
+func (l *Limiter) take(tx *store.Tx, agentID string, limits []policy.RateLimit) (refusal *Refusal, err error) {
+	now, all := l.now(), *l.counts.In(tx)
+	for _, limit := range limits {
+		if wait := all[keyOf(agentID, limit)].wait(limit, now); wait > 0 && (refusal == nil || wait > refusal.RetryAfter) {
 			refusal = &Refusal{limit.Refusal(), (wait + time.Second - 1).Truncate(time.Second)}
 		}
 	}
-	if refusal != nil {
-		return refusal, nil
-	}
-	for i, limit := range limits {
-		if _, err := tx.Exec("INSERT INTO counted_calls VALUES (?, ?, ?, ?)", limit.CountedFor(agentID), safetext.Key(limit.Tool), newest[i]+1, now.UnixMicro()); err != nil {
-			return nil, err
+	for i := 0; i < len(limits) && refusal == nil && err == nil; i++ {
+		key := keyOf(agentID, limits[i])
+		if all[key].taken++; !tx.Postgres() {
+			err = tx.Exec("INSERT INTO counted_calls SELECT ?, ?, COALESCE(MAX(number), 0) + 1, ?"+ofTool, key.agentID, key.tool, now.UnixMicro(), key.agentID, key.tool)
 		}
 	}
-	return nil, nil
+	if !tx.Postgres() { // the next job reads afresh
+		clear(all)
+	}
+	return refusal, err
 }
 
-// waitFor returns the number of the newest call, and how long until the Nth newest is an hour old.
-func waitFor(tx *store.Tx, agentID string, limit policy.RateLimit, now time.Time) (newest int64, wait time.Duration, err error) {
-	if limit.PerHour == 0 {
-		return 0, span, nil
+// do runs a job, and now and then drops the rows that no longer count.
+func (l *Limiter) do(job store.Job) error {
+	now, last := l.now(), l.pruned.Load()
+	if now.Sub(time.UnixMicro(last)) >= expectedFor && l.pruned.CompareAndSwap(last, now.UnixMicro()) {
+		l.store.SweepSoon(func(tx *store.Tx) error {
+			return errors.Join(
+				tx.Exec("DELETE FROM counted_calls WHERE ts <= ?", now.Add(-span).UnixMicro()),
+				tx.Exec("DELETE FROM mcp_servers WHERE ts <= ?", now.Add(-serverKeptFor).UnixMicro()),
+				tx.Exec("DELETE FROM expected_calls WHERE ts <= ?", now.Add(-expectedFor).UnixMicro()))
+		})
 	}
-	const ofTool = " FROM counted_calls WHERE agent_id = ? AND tool = ?"
-	args := []any{agentID, safetext.Key(limit.Tool)}
-	if _, err := store.One(tx.Context(), tx, "SELECT COALESCE(MAX(number), 0)"+ofTool, args, &newest); err != nil {
-		return 0, 0, err
-	}
-	var at int64
-	found, err := store.One(tx.Context(), tx, "SELECT ts"+ofTool+" AND number = ?", append(args, newest-int64(limit.PerHour)+1), &at)
-	if found {
-		wait = time.UnixMicro(at).Add(span).Sub(now)
-	}
-	return newest, wait, err
-}
-
-// begin takes the lock, and now and then drops the rows that no longer count.
-func (l *Limiter) begin(tx *store.Tx) (time.Time, error) {
-	if err := tx.Lock(store.StateLock); err != nil {
-		return time.Time{}, err
-	}
-	now := l.now()
-	if now.Sub(l.pruned) < expectedFor {
-		return now, nil
-	}
-	l.pruned = now
-	if _, err := tx.Exec("DELETE FROM counted_calls WHERE ts <= ?", now.Add(-span).UnixMicro()); err != nil {
-		return now, err
-	}
-	if _, err := tx.Exec("DELETE FROM mcp_servers WHERE ts <= ?", now.Add(-serverKeptFor).UnixMicro()); err != nil {
-		return now, err
-	}
-	_, err := tx.Exec("DELETE FROM expected_calls WHERE ts <= ?", now.Add(-expectedFor).UnixMicro())
-	return now, err
+	return l.store.Do(job)
 }
 
 // CallsInLastHour returns how many calls count against a limit now.

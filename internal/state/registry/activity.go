@@ -1,7 +1,9 @@
 package registry
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"sync"
 	"time"
 
@@ -15,6 +17,7 @@ const (
 	toolsKeptFor  = 24 * time.Hour
 	shareInterval = 30 * time.Second // the same act is stored at most this often
 	maxActs       = 100_000          // in one interval
+	actsAtOnce    = 200
 )
 
 type act struct{ agentID, tool string }
@@ -55,26 +58,38 @@ func (r *Registry) shareActivity() error {
 	if len(acts) == 0 {
 		return nil
 	}
-	err := r.store.WriteLocked(func(tx *store.Tx) error {
-		const upsert = "INSERT INTO agent_activity VALUES (?, ?, ?) ON CONFLICT (agent_id, tool) DO UPDATE SET ts = excluded.ts"
-		for _, act := range acts {
-			if _, err := tx.Exec(upsert, act.agentID, act.tool, now.UnixMicro()); err != nil {
-				return err
-			}
+	// In order, so that two replicas lock the same rows in turn.
+	sorted := slices.SortedFunc(slices.Values(acts), func(a, b act) int { return cmp.Or(cmp.Compare(a.agentID, b.agentID), cmp.Compare(a.tool, b.tool)) })
+	var err error
+	for some := range slices.Chunk(sorted, actsAtOnce) {
+		if err = r.storeActs(some, now); err != nil {
+			return err
 		}
-		if now.Sub(a.pruned) < time.Hour {
-			return nil
-		}
+	}
+	if now.Sub(a.pruned) >= time.Hour {
 		a.pruned = now
-		_, err := tx.Exec("DELETE FROM agent_activity WHERE ts < ?", now.Add(-toolsKeptFor).UnixMicro())
-		return err
-	})
+		err = r.store.WriteUnder(store.PruneLock, func(tx *store.Tx) error {
+			return tx.Exec("DELETE FROM agent_activity WHERE ts < ?", now.Add(-toolsKeptFor).UnixMicro())
+		})
+	}
 	if err == nil {
 		a.mu.Lock()
 		a.unshared = a.unshared[len(acts):]
 		a.mu.Unlock()
 	}
 	return err
+}
+
+func (r *Registry) storeActs(acts []act, now time.Time) error {
+	return r.store.Write(func(tx *store.Tx) error {
+		const upsert = "INSERT INTO agent_activity VALUES (?, ?, ?) ON CONFLICT (agent_id, tool) DO UPDATE SET ts = excluded.ts"
+		for _, act := range acts {
+			if err := tx.Exec(upsert, act.agentID, act.tool, now.UnixMicro()); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }
 
 // ChildTools returns the tools that an agent's direct children called in the last day.

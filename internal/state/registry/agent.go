@@ -180,11 +180,10 @@ func readAgents(ctx context.Context, q store.Querier, c store.Condition) ([]*Age
 func (a *Agent) save(tx *store.Tx) error {
 	serves, _ := json.Marshal(a.Serves)
 	visibleTo, _ := json.Marshal(a.VisibleTo)
-	_, err := tx.Exec("INSERT INTO agents ("+columns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
+	return tx.Exec("INSERT INTO agents ("+columns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
 		org_id = excluded.org_id, team_id = excluded.team_id, name = excluded.name, parent_id = excluded.parent_id,
 		risk_tier = excluded.risk_tier, owner_id = excluded.owner_id, level = excluded.level, serves = excluded.serves,
 		visible_to = excluded.visible_to, suspended = excluded.suspended, token_hash = excluded.token_hash, by_parent = excluded.by_parent`,
 		a.ID, a.Org, a.Team, a.Name, a.ParentID, a.OwnerID, a.RiskTier, a.Level, string(serves),
 		sql.NullString{String: string(visibleTo), Valid: a.VisibleTo != nil}, a.Suspended, a.tokenHash[:], a.Registered.UnixMicro(), a.ByParent)
-	return err
 }

@@ -156,7 +156,7 @@ func (r *Registry) Remove(actor, reference string, withDescendants bool) (remove
 			return fmt.Errorf("%w: %s has children, such as %s; remove them first, or use --recursive", ErrConflict, agent.Username, removed[1].Username)
 		}
 		for _, a := range removed {
-			if _, err := tx.Exec("DELETE FROM agents WHERE id = ?", a.ID); err != nil {
+			if err := tx.Exec("DELETE FROM agents WHERE id = ?", a.ID); err != nil {
 				return err
 			}
 			r.record(tx, actor, "agent removed", a, "")
@@ -186,19 +186,18 @@ func (a *Agent) family(tx *store.Tx) (members []*Agent, generations int, err err
 // OpenUnsetLists makes each agent whose list was never set visible to everyone.
 // The caller holds store.StateLock, and records the change.
 func OpenUnsetLists(tx *store.Tx) (opened int64, err error) {
-	if opened, err = tx.Exec(`UPDATE agents SET visible_to = '["*"]' WHERE visible_to IS NULL`); err != nil {
+	if opened, err = tx.ExecCounting(`UPDATE agents SET visible_to = '["*"]' WHERE visible_to IS NULL`); err != nil {
 		return 0, err
 	}
 	return opened, announceChange(tx)
 }
 
 func announceChange(tx *store.Tx) error {
-	_, err := tx.Exec("UPDATE agents_version SET version = version + 1")
-	return err
+	return tx.Exec("UPDATE agents_version SET version = version + 1")
 }
 
 func (r *Registry) change(apply func(*store.Tx) error) error {
-	err := r.store.WriteLocked(func(tx *store.Tx) error {
+	err := r.store.WriteUnder(store.StateLock, func(tx *store.Tx) error {
 		if err := apply(tx); err != nil {
 			return err
 		}

@@ -14,7 +14,7 @@ const (
 	minSharedGroup = 4
 )
 
-func (s *Store) enqueue(w write, callerWaits bool) {
+func (s *Store) enqueue(w Job, callerWaits bool) {
 	s.mu.Lock()
 	if s.closed {
 		s.mu.Unlock()
@@ -22,6 +22,10 @@ func (s *Store) enqueue(w write, callerWaits bool) {
 		return
 	}
 	defer s.mu.Unlock()
+	if s.takesLane(w) {
+		s.addToLane(w)
+		return
+	}
 	s.queue = append(s.queue, w)
 	if callerWaits {
 		if s.waiting++; s.waiting >= s.awaited {
@@ -39,7 +43,7 @@ type pace struct {
 }
 
 // gather returns the next writes. Under load, it waits briefly so that more writes share the commit.
-func (s *Store) gather(p *pace) (queued []write, closed bool) {
+func (s *Store) gather(p *pace) (queued []Job, closed bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.waiting > 0 && s.waiting < p.expected && p.expected >= minSharedGroup && time.Since(p.at) < 2*maxLinger && !s.closed {
@@ -49,7 +53,7 @@ func (s *Store) gather(p *pace) (queued []write, closed bool) {
 		p.expected, p.at = min(max(s.waiting+1, p.expected-1), fullGroup), time.Now()
 	}
 	s.soon.Stop()
-	queued, s.queue, s.waiting = s.queue, make([]write, 0, min(len(s.queue), maxGroup)), 0
+	queued, s.queue, s.waiting = s.queue, make([]Job, 0, min(len(s.queue), maxGroup)), 0
 	return queued, s.closed
 }
 

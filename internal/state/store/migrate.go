@@ -3,6 +3,14 @@ package store
 import (
 	"context"
 	"fmt"
+	"hash/fnv"
+	"time"
+)
+
+const (
+	// schemaLock cannot be counted in a table as the others are, since there may be none yet.
+	schemaLock       = "schema"
+	migrationTimeout = 30 * time.Minute
 )
 
 // A migration takes the schema up one version. Its statements may use the macros
@@ -18,11 +26,13 @@ func (s *Store) migrate(ctx context.Context) error {
 	if version, err := schemaVersion(ctx, s); err == nil && version == len(migrations) {
 		return nil
 	}
-	return s.Write(func(tx *Tx) error {
-		if err := tx.Lock("schema"); err != nil {
-			return err
+	return s.Do(Job{lock: schemaLock, timeout: migrationTimeout, Apply: func(tx *Tx) error {
+		if tx.Postgres() {
+			key := fnv.New64a()
+			key.Write([]byte(schemaLock))
+			_ = tx.Exec("SELECT pg_advisory_xact_lock(?)", int64(key.Sum64())) // any error comes later
 		}
-		if _, err := tx.Exec("CREATE TABLE IF NOT EXISTS schema_versions (version BIGINT PRIMARY KEY)"); err != nil {
+		if err := tx.Exec("CREATE TABLE IF NOT EXISTS schema_versions (version BIGINT PRIMARY KEY)"); err != nil {
 			return err
 		}
 		version, err := schemaVersion(ctx, tx)
@@ -38,7 +48,7 @@ func (s *Store) migrate(ctx context.Context) error {
 			}
 		}
 		return nil
-	})
+	}})
 }
 
 // isBlank reports a PostgreSQL database that has none of the tables.
@@ -57,13 +67,16 @@ func (m migration) apply(tx *Tx, version int) error {
 	if tx.Postgres() {
 		own = m.postgres
 	}
+	// This comes first, so that a replica that another has overtaken starts again.
+	if err := tx.Exec("INSERT INTO schema_versions VALUES (?)", version); err != nil {
+		return err
+	}
 	for _, statements := range [][]string{m.both, own} {
 		for _, statement := range statements {
-			if _, err := tx.Exec(tx.conn.store.dialect.ddl.Replace(statement)); err != nil {
+			if err := tx.Exec(tx.store.dialect.ddl.Replace(statement)); err != nil {
 				return err
 			}
 		}
 	}
-	_, err := tx.Exec("INSERT INTO schema_versions VALUES (?)", version)
-	return err
+	return nil
 }

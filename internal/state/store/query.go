@@ -8,11 +8,12 @@ import (
 
 // A Querier runs queries: a Store on committed data, a Tx on its own writes too.
 type Querier interface {
-	query(ctx context.Context, query string, args []any) (*sql.Rows, error)
+	each(ctx context.Context, query string, args []any, visit func(Row) error) error
 }
 
-func (s *Store) query(ctx context.Context, query string, args []any) (*sql.Rows, error) {
-	return s.db.QueryContext(ctx, s.dialect.bind(query), args...)
+func (s *Store) each(ctx context.Context, query string, args []any, visit func(Row) error) error {
+	rows, err := s.db.QueryContext(ctx, s.dialect.bind(query), args...)
+	return visitRows(rows, err, visit)
 }
 
 // Snapshot lets read run several queries on one unchanging view of the data.
@@ -34,8 +35,9 @@ type snapshot struct {
 	dialect dialect
 }
 
-func (s snapshot) query(ctx context.Context, query string, args []any) (*sql.Rows, error) {
-	return s.tx.QueryContext(ctx, s.dialect.bind(query), args...)
+func (s snapshot) each(ctx context.Context, query string, args []any, visit func(Row) error) error {
+	rows, err := s.tx.QueryContext(ctx, s.dialect.bind(query), args...)
+	return visitRows(rows, err, visit)
 }
 
 // A Row is one row of a result.
@@ -43,7 +45,10 @@ type Row interface{ Scan(dest ...any) error }
 
 // Each calls visit for every row of a query. Inside a Tx, visit must not use the Tx.
 func Each(ctx context.Context, q Querier, query string, args []any, visit func(Row) error) error {
-	rows, err := q.query(ctx, query, args)
+	return q.each(ctx, query, args, visit)
+}
+
+func visitRows(rows *sql.Rows, err error, visit func(Row) error) error {
 	if err != nil {
 		return err
 	}

@@ -1,9 +1,5 @@
 package store
 
-// StateLock is the name that writers of agents, spend, rate limits and approvals pass
-// to Tx.Lock. Writes share transactions in any order, so several names would deadlock.
-const StateLock = "state"
-
 // migrations[i] makes version i+1. A released migration never changes.
 var migrations = []migration{{
 	both: []string{
@@ -232,5 +228,27 @@ var migrations = []migration{{
 			body     TEXT NOT NULL
 		)`,
 		`CREATE INDEX grants_by_agent ON grants (agent_id, host)`,
+	},
+}, {
+	both: []string{
+		// What must be known of a conversation in its next turn. The key is a digest, and the value holds no content.
+		`CREATE TABLE conversation_notes (
+			agent_id TEXT NOT NULL,
+			key      TEXT NOT NULL,
+			ts       BIGINT NOT NULL,
+			value    TEXT NOT NULL,
+			PRIMARY KEY (agent_id, key)
+		) {{clustered}}`,
+		// A row to write to, which shows that the store takes writes.
+		`CREATE TABLE readiness (id {{int key}}, ts BIGINT NOT NULL)`,
+	},
+	postgres: []string{
+		`CREATE TABLE lock_versions (name TEXT PRIMARY KEY, version BIGINT NOT NULL)`,
+		// The sum of each process's reservations in each account, so that a cap is checked without reading them all.
+		`CREATE TABLE holds (account TEXT NOT NULL, owner BIGINT NOT NULL, amount BIGINT NOT NULL, PRIMARY KEY (account, owner)) WITH (fillfactor = 50)`,
+		`ALTER TABLE reservations ADD COLUMN accounts TEXT[] NOT NULL DEFAULT '{}'`,
+		`UPDATE reservations SET accounts = ARRAY['global', 'org:' || org_id, 'team:' || org_id || '.' || team_id, 'agent:' || agent_id]`,
+		`INSERT INTO holds SELECT account, owner, SUM(amount) FROM reservations, unnest(accounts) account GROUP BY account, owner`,
+		requireFunction, advanceLockFunction, appendEventsFunction, countCallsFunction, commitBookFunction,
 	},
 }}

@@ -11,13 +11,13 @@ import (
 	"strings"
 	"time"
 
+	"github.com/jackc/pgx/v5/pgconn"
 	"modernc.org/sqlite"
 	sqlite3 "modernc.org/sqlite/lib"
 )
 
 var sqliteDialect = dialect{
-	begin: "BEGIN IMMEDIATE",
-	ddl:   strings.NewReplacer("{{int key}}", "INTEGER PRIMARY KEY", "{{blob}}", "BLOB", "{{clustered}}", "WITHOUT ROWID"),
+	ddl: strings.NewReplacer("{{int key}}", "INTEGER PRIMARY KEY", "{{blob}}", "BLOB", "{{clustered}}", "WITHOUT ROWID"),
 }
 
 func sqlitePath(opts Options) string {
@@ -27,11 +27,40 @@ func sqlitePath(opts Options) string {
 	return filepath.Join(opts.Dir, "aa-proxy.db")
 }
 
-func openSQLite(ctx context.Context, path string, fsync bool) (*sql.DB, error) {
+func openSQLite(ctx context.Context, path string, fsync bool) (*sql.DB, database, error) {
 	path, err := filepath.Abs(path)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
+	w := &sqliteWriter{path: path, reserve: reserve{database: path}}
+	if w.db, err = connectSQLite(ctx, path, fsync); isOutOfRoom(err) && w.reserve.lend() {
+		w.db, err = connectSQLite(ctx, path, fsync)
+	}
+	return w.db, w, err
+}
+
+func sqliteCode(err error) int {
+	if failure, ok := errors.AsType[*sqlite.Error](err); ok {
+		return failure.Code() & 0xff
+	}
+	return 0
+}
+
+func isOutOfRoom(err error) bool {
+	return sqliteCode(err) == sqlite3.SQLITE_FULL || sqliteCode(err) == sqlite3.SQLITE_IOERR
+}
+
+// IsDamage reports whether a query failed on data that is corrupt, so that other rows may still be read.
+func IsDamage(err error) bool {
+	failure, ok := errors.AsType[*pgconn.PgError](err)
+	return sqliteCode(err) == sqlite3.SQLITE_CORRUPT || ok && strings.HasPrefix(failure.Code, "XX")
+}
+
+func unknownHolder(database string) string {
+	return "another process keeps " + database + " locked; `lsof` on that file names it"
+}
+
+func connectSQLite(ctx context.Context, path string, fsync bool) (*sql.DB, error) {
 	if err := createPrivate(path); err != nil {
 		return nil, err
 	}
@@ -76,8 +105,7 @@ func createPrivate(path string) error {
 func enableWAL(ctx context.Context, db *sql.DB) error {
 	for deadline := time.Now().Add(writeTimeout); ; time.Sleep(10 * time.Millisecond) {
 		_, err := db.ExecContext(ctx, "PRAGMA journal_mode=WAL")
-		failure, ok := errors.AsType[*sqlite.Error](err)
-		if !ok || failure.Code()&0xff != sqlite3.SQLITE_BUSY || time.Now().After(deadline) {
+		if sqliteCode(err) != sqlite3.SQLITE_BUSY || time.Now().After(deadline) {
 			return err
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math/rand/v2"
 	"os"
 	"strings"
 	"sync"
@@ -40,11 +41,16 @@ type Options struct {
 
 // A Store is an open database. It is safe for concurrent use.
 type Store struct {
-	db      *sql.DB
-	dialect dialect
+	db       *sql.DB
+	dialect  dialect
+	database database
+	id       uint32
+	// notifying is held while a transaction tells of its commit.
+	notifying sync.Mutex
 
 	mu      sync.Mutex
-	queue   []write
+	lanes   lanes
+	queue   []Job
 	waiting int // how many queued writes have a caller waiting
 	awaited int // how many waiting callers it takes to wake the writer
 	soon    *time.Timer
@@ -53,17 +59,23 @@ type Store struct {
 	stopped chan struct{}
 }
 
+// A database starts the transactions that write.
+type database interface {
+	begin(ctx context.Context, group []Job) (session, error)
+	close()
+}
+
 // dialect is what differs between the databases.
 type dialect struct {
 	postgres bool
-	begin    string
 	// ddl expands the macros that migrations use.
 	ddl *strings.Replacer
 }
 
 // Open opens the database, making it or migrating it if need be.
 func Open(ctx context.Context, opts Options) (*Store, error) {
-	s := &Store{wake: make(chan struct{}, 1), stopped: make(chan struct{})}
+	s := &Store{id: rand.Uint32(), wake: make(chan struct{}, 1), stopped: make(chan struct{})}
+	s.lanes.queues, s.lanes.until, s.lanes.slots = map[lane][]Job{}, map[string]time.Time{}, make(chan struct{}, sideLanes)
 	var where string
 	var err error
 	switch scheme, _, _ := strings.Cut(opts.URL, ":"); scheme {
@@ -73,11 +85,11 @@ func Open(ctx context.Context, opts Options) (*Store, error) {
 			return nil, fmt.Errorf("%w at %s", ErrMissing, where)
 		}
 		s.dialect = sqliteDialect
-		s.db, err = openSQLite(ctx, where, opts.Fsync)
+		s.db, s.database, err = openSQLite(ctx, where, opts.Fsync)
 	case "postgres", "postgresql":
 		where = "on PostgreSQL"
 		s.dialect = postgresDialect
-		s.db, err = openPostgres(ctx, opts.URL)
+		s.db, s.database, err = openPostgres(ctx, opts.URL)
 	default:
 		return nil, errors.New("the store URL must start with sqlite: or postgres://")
 	}
@@ -85,6 +97,7 @@ func Open(ctx context.Context, opts Options) (*Store, error) {
 		return nil, fmt.Errorf("cannot open the store %s: %w", where, err)
 	}
 	if opts.MustExist && s.Postgres() && s.isBlank(ctx) {
+		s.database.close()
 		_ = s.db.Close()
 		return nil, fmt.Errorf("%w in that PostgreSQL database", ErrMissing)
 	}
@@ -104,11 +117,18 @@ func (s *Store) Close() error {
 	s.mu.Unlock()
 	s.wakeWriter()
 	<-s.stopped
+	s.lanes.running.Wait()
+	s.database.close()
 	return s.db.Close()
 }
 
 // Postgres reports whether the database is PostgreSQL.
 func (s *Store) Postgres() bool { return s.dialect.postgres }
 
-// Ready returns an error unless the store can open and commit a transaction.
-func (s *Store) Ready() error { return s.Write(func(*Tx) error { return nil }) }
+// Ready returns an error unless the store can commit a change.
+func (s *Store) Ready() error {
+	const rows = 64 // so that replicas seldom meet
+	return s.Write(func(tx *Tx) error {
+		return tx.Exec("INSERT INTO readiness VALUES (?, ?) ON CONFLICT (id) DO UPDATE SET ts = excluded.ts", s.id%rows, time.Now().UnixMicro())
+	})
+}

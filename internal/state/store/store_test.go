@@ -14,8 +14,7 @@ import (
 
 func exec(s *store.Store, query string, args ...any) error {
 	return s.Write(func(tx *store.Tx) error {
-		_, err := tx.Exec(query, args...)
-		return err
+		return tx.Exec(query, args...)
 	})
 }
 
@@ -30,7 +29,7 @@ func TestAFailedWriteLeavesItsGroupWhole(t *testing.T) {
 		for n := range 100 {
 			writers.Go(func() {
 				err := s.Write(func(tx *store.Tx) error {
-					if _, err := tx.Exec("INSERT INTO numbers VALUES (?)", n); err != nil || n%2 == 0 {
+					if err := tx.Exec("INSERT INTO numbers VALUES (?)", n); err != nil || n%2 == 0 {
 						return err
 					}
 					return odd

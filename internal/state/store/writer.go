@@ -1,51 +1,75 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 )
 
-const (
-	maxGroup   = 256
-	maxRetries = 5
-)
+const maxGroup = 256
 
-type write struct {
-	apply func(*Tx) error
-	done  func(error)
+// A Job is one write. Jobs that arrive together share one transaction, so Apply must be quick, and must
+// be ready to run again from the start: when one job of a group returns an error, the transaction is rolled
+// back and the others run again without it. For that reason an outcome that is expected, such as a limit
+// reached, should leave Apply through a variable and not as an error.
+type Job struct {
+	// Party is whose rows the job depends on. One that other replicas get in the way of is set aside, and delays no other.
+	Party string
+	// Plan, if set, says what Apply will read, with Ask or in a Batch. One round trip serves the plans of a whole group.
+	Plan  func(*Tx)
+	Apply func(*Tx) error
+	// Frees marks a job that makes room, and so may use the room that is kept for a full disk.
+	Frees bool
+
+	lock    string
+	timeout time.Duration
+	done    func(error)
 }
 
-// Write runs apply in a transaction and returns once it is committed. Writes that
-// arrive together share one transaction, so apply must be quick, and must be
-// ready to run again from the start: when one write of a group returns an error,
-// the transaction is rolled back and the others run again without it. For that
-// reason an outcome that is expected, such as a limit reached, should leave apply
-// through a variable and not as an error.
-//
-// Write takes no context, because a record must be kept even if its client has left.
-func (s *Store) Write(apply func(*Tx) error) error {
+// Do returns once the job is committed. It takes no context, because a record must be kept even if its client has left.
+func (s *Store) Do(job Job) error {
 	result := make(chan error, 1)
-	s.enqueue(write{apply, func(err error) { result <- err }}, true)
+	job.done = func(err error) { result <- err }
+	s.enqueue(job, true)
 	return <-result
 }
 
-// WriteLocked is Write with StateLock held.
-func (s *Store) WriteLocked(apply func(*Tx) error) error {
-	return s.Write(func(tx *Tx) error {
-		if err := tx.Lock(StateLock); err != nil {
-			return err
-		}
-		return apply(tx)
-	})
+// DoSoon is Do for a caller that need not wait. The job joins the next group, or goes by itself
+// a few milliseconds later. Done gets the result on the writer, so it must not write.
+func (s *Store) DoSoon(job Job, done func(error)) {
+	job.done = done
+	s.enqueue(job, false)
 }
 
-// WriteSoon is Write for a caller that need not wait. It joins the next group, or
-// goes by itself a few milliseconds later, and always before any later write. Done
-// gets the result on the writer, so it must not call Write.
-func (s *Store) WriteSoon(apply func(*Tx) error, done func(error)) {
-	s.enqueue(write{apply, done}, false)
+// Write is Do for changes that depend on nothing that is read.
+func (s *Store) Write(apply func(*Tx) error) error { return s.Do(Job{Apply: apply}) }
+
+// A Lock names the rows that a kind of write reads and changes.
+type Lock string
+
+// The locks.
+const (
+	StateLock     Lock = "state" // agents, principals and settings
+	ApprovalsLock Lock = "approvals"
+	PruneLock     Lock = "prune"
+)
+
+// WriteUnder is Write for one that reads as it goes. It takes effect as if no other write under the lock ran meanwhile.
+func (s *Store) WriteUnder(lock Lock, apply func(*Tx) error) error {
+	return s.Do(Job{Apply: apply, lock: string(lock)})
+}
+
+// SweepSoon deletes rows that have expired, in the background. If that fails, they go at the next sweep.
+func (s *Store) SweepSoon(apply func(*Tx) error) {
+	s.DoSoon(Job{Apply: apply, lock: string(PruneLock)}, func(error) {})
+}
+
+// Free is WriteUnder for pruning, which must work on a full disk too.
+func (s *Store) Free(apply func(*Tx) error) error {
+	return s.Do(Job{Apply: apply, lock: string(PruneLock), Frees: true})
 }
 
 func (s *Store) wakeWriter() {
@@ -57,43 +81,50 @@ func (s *Store) wakeWriter() {
 
 func (s *Store) runWriter() {
 	defer close(s.stopped)
-	conn := &writerConn{store: s}
-	defer conn.discard()
 	var pace pace
 	for range s.wake {
 		queued, closed := s.gather(&pace)
-		var down error
-		for group := range slices.Chunk(queued, maxGroup) {
-			if down != nil {
-				finish(group, down)
-			} else {
-				down = conn.commitGroup(group)
-			}
-		}
+		s.commitAll(queued, maxGroup, s.setAside)
 		if closed {
 			return
 		}
 	}
 }
 
-// commitGroup answers every write of the group. It returns an error if the
-// database itself failed, so that later groups can fail without waiting.
-func (c *writerConn) commitGroup(group []write) error {
-	for retries := 0; len(group) > 0; {
-		culprit, err := c.transact(group)
-		switch {
+// A referee is given a group that has met a conflict, and returns the jobs that are to run again.
+type referee func(group []Job, conflict error, conflicts int) []Job
+
+// commitAll answers every job. Once the database itself has failed, the later groups fail without waiting.
+func (s *Store) commitAll(jobs []Job, groupSize int, onConflict referee) (down error) {
+	for group := range slices.Chunk(jobs, groupSize) {
+		if down != nil {
+			finish(group, down)
+		} else {
+			down = s.commitGroup(group, onConflict)
+		}
+	}
+	return down
+}
+
+func (s *Store) commitGroup(group []Job, onConflict referee) (down error) {
+	for conflicts := 0; len(group) > 0; {
+		switch culprit, err := s.transact(group, conflicts); {
 		case err == nil:
 			finish(group, nil)
 			return nil
-		case retries < maxRetries && retryable(err):
-			retries++
-		case culprit >= 0 && c.conn != nil:
+		case isConflict(err, conflicts):
+			conflicts++
+			group = onConflict(group, err, conflicts)
+		case isBadStatement(err) && len(group) > 1: // which job made it is not known
+			return s.commitAll(group, 1, onConflict)
+		case isBadStatement(err):
+			finish(group, unavailable(err))
+			return nil
+		case culprit >= 0 && !(s.Postgres() && errors.Is(err, ErrUnavailable)):
 			group[culprit].done(err)
 			group = slices.Delete(group, culprit, culprit+1)
 		default:
-			if !errors.Is(err, ErrUnavailable) {
-				err = unavailable(err)
-			}
+			err = unavailable(err)
 			finish(group, err)
 			return err
 		}
@@ -101,41 +132,72 @@ func (c *writerConn) commitGroup(group []write) error {
 	return nil
 }
 
-// transact runs the group once. If one write is to blame, culprit is its index.
-func (c *writerConn) transact(group []write) (culprit int, err error) {
-	ctx := context.Background()
-	if c.store.dialect.postgres { // SQLite has its busy timeout, and a context costs it a goroutine per statement
+// transact runs the group once. If one job is to blame, culprit is its index.
+func (s *Store) transact(group []Job, conflicts int) (culprit int, err error) {
+	tx := &Tx{ctx: context.Background(), store: s, conflicts: conflicts}
+	if s.Postgres() { // SQLite has its busy timeout, and a context costs it a goroutine per statement
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, writeTimeout)
+		tx.ctx, cancel = context.WithTimeout(tx.ctx, cmp.Or(group[0].timeout, writeTimeout))
 		defer cancel()
 	}
-	tx := &Tx{ctx: ctx, conn: c}
-	if err := c.begin(tx); err != nil {
+	if tx.session, err = s.database.begin(tx.ctx, group); err != nil {
 		return -1, err
 	}
-	for i, w := range group {
-		if err := w.apply(tx); err != nil {
-			c.rollback(tx)
-			return i, err
-		}
+	defer tx.session.end()
+	if culprit, err = tx.run(group); err != nil {
+		return culprit, err
 	}
 	if err = tx.flush(); err == nil {
-		_, err = tx.Exec("COMMIT")
+		err = tx.session.commit(tx.ctx)
 	}
 	if err != nil {
-		c.rollback(tx)
 		return -1, err
 	}
+	s.notifying.Lock()
+	defer s.notifying.Unlock()
 	for _, notify := range tx.committed {
 		notify()
 	}
 	return -1, nil
 }
 
-func finish(group []write, err error) {
-	for _, w := range group {
-		w.done(err)
+func (tx *Tx) run(group []Job) (culprit int, err error) {
+	// On SQLite a read costs no round trip, and sees the jobs before it.
+	step := 1
+	if tx.Postgres() {
+		step = len(group)
+	}
+	for i, job := range group {
+		if i%step == 0 {
+			if err := tx.plan(group[i : i+step]); err != nil {
+				return -1, err
+			}
+		}
+		if err := job.Apply(tx); err != nil {
+			return i, err
+		}
+	}
+	return -1, nil
+}
+
+func (tx *Tx) plan(jobs []Job) error {
+	for _, job := range jobs {
+		if job.Plan != nil {
+			job.Plan(tx)
+		}
+	}
+	return tx.Fetch()
+}
+
+func finish(group []Job, err error) {
+	for _, job := range group {
+		job.done(err)
 	}
 }
 
-func unavailable(err error) error { return fmt.Errorf("%w: %w", ErrUnavailable, err) }
+func unavailable(err error) error {
+	if err == nil || errors.Is(err, ErrUnavailable) {
+		return err
+	}
+	return fmt.Errorf("%w: %w", ErrUnavailable, err)
+}

@@ -94,7 +94,7 @@ func (b *Book) Add(ctx context.Context, request Request) (w *Waiver, err error) 
 		return nil, fmt.Errorf("event %s %w: the reason is over the limit of %d bytes", e.ID, ErrInvalid, maxNote)
 	}
 	made, fingerprints := forEvent(e, request)
-	err = b.store.WriteLocked(func(tx *store.Tx) error {
+	err = b.store.WriteUnder(store.StateLock, func(tx *store.Tx) error {
 		existing, err := read(tx.Context(), tx, store.Condition{}.And("event_id = ?", e.ID))
 		if err != nil || len(existing) > 0 {
 			w = append(existing, nil)[0]
@@ -129,7 +129,7 @@ func (w *Waiver) save(tx *store.Tx, fingerprints []string) error {
 	if err != nil {
 		return err
 	}
-	_, err = tx.Exec(`INSERT INTO waivers (id, event_id, host, org_id, team_id, agent_id, created, fingerprints, body)
+	err = tx.Exec(`INSERT INTO waivers (id, event_id, host, org_id, team_id, agent_id, created, fingerprints, body)
 		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)`,
 		w.ID, w.EventID, w.Host, w.OrgID, w.TeamID, w.AgentID, w.Created.UnixMicro(), strings.Join(fingerprints, " "), string(body))
 	return err
@@ -157,13 +157,12 @@ func (b *Book) Revoke(visible store.Condition, id, actor string) (revoked *Waive
 		named = visible.And("id LIKE ?", id+"%")
 	}
 	var found []*Waiver
-	err = b.store.WriteLocked(func(tx *store.Tx) (err error) {
+	err = b.store.WriteUnder(store.StateLock, func(tx *store.Tx) (err error) {
 		if found, err = read(tx.Context(), tx, named); err != nil || len(found) != 1 {
 			return err
 		}
 		b.trail.Append(tx, found[0].event("waiver revoked", actor, ""))
-		_, err = tx.Exec("DELETE FROM waivers WHERE id = ?", found[0].ID)
-		return err
+		return tx.Exec("DELETE FROM waivers WHERE id = ?", found[0].ID)
 	})
 	switch {
 	case err != nil:
