@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -87,7 +88,9 @@ func TestALockedStoreRefusesAndRecovers(t *testing.T) {
 	must(db.Exec("BEGIN IMMEDIATE"))
 	p.client().get("https://api.test/").want(t, http.StatusServiceUnavailable, "audit store unavailable")
 	o.wantCount(t, 0)
-	p.waitForLog("database is locked")
+	if p.waitForLog("database is locked"); runtime.GOOS == "linux" {
+		p.waitForLog(fmt.Sprint("process ", os.Getpid()))
+	}
 	must(db.Exec("ROLLBACK"))
 	p.client().get("https://api.test/").want(t, http.StatusOK)
 	p.wantEveryArrivalRecorded(o)

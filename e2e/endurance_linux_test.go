@@ -5,13 +5,16 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
+	"aa-proxy/internal/base/testenv"
 	"aa-proxy/internal/llm/llmtest"
 )
 
@@ -35,7 +38,9 @@ func TestAFullDiskRefusesAndRecovers(t *testing.T) {
 		got = c.get(fmt.Sprint("https://api.test/", i))
 	}
 	got.want(t, http.StatusServiceUnavailable, "audit store unavailable")
-	p.waitForLog("disk is full")
+	if p.waitForLog("disk is full"); p.readiness() != http.StatusServiceUnavailable {
+		t.Error("it says that it is ready")
+	}
 	if got := c.post("https://api.test/large", strings.Repeat("x ", 4*mebibyte)); got.status == http.StatusOK {
 		t.Error("a body with nowhere to wait was forwarded")
 	}
@@ -46,6 +51,49 @@ func TestAFullDiskRefusesAndRecovers(t *testing.T) {
 	copied := newProxy(t)
 	check(t, os.CopyFS(copied.state, os.DirFS(p.state)))
 	copied.wantEveryArrivalRecorded(o)
+}
+
+func TestATrailThatHasFilledItsDiskCanBePruned(t *testing.T) {
+	t.Parallel()
+	needNamespaces(t)
+	testenv.Program(t, "nsenter")
+	for _, isRunning := range []bool{true, false} {
+		o, p, disk := startBareOrigin(t, false, answerOK), newProxy(t), t.TempDir()
+		p.state = filepath.Join(disk, "state")
+		holder := exec.CommandContext(t.Context(), "unshare", "--map-root-user", "--mount", "sh", "-c", `mount -t tmpfs -o size=12m tmpfs "$0" && echo up && exec sleep 600`, disk)
+		up := must(holder.StdoutPipe())
+		check(t, holder.Start())
+		t.Cleanup(func() { _ = holder.Wait() })
+		wantNext(t, up, "up")
+		inside := []string{"nsenter", "--preserve-credentials", "--user", "--mount", fmt.Sprint("--target=", holder.Process.Pid), binary()}
+		flags := append(o.flags(), "--log-level=error", "--max-agent-record-rate=1GiB")
+		start := func() (*proxy, *client) {
+			started := p.sibling().launch(inside, flags...)
+			started.state = fmt.Sprintf("/proc/%d/root%s", holder.Process.Pid, p.state)
+			return started, started.client()
+		}
+		running, c := start()
+		eventually(t, "the disk fills", func() bool {
+			inParallel(4, 20, func() { c.get("https://api.test/" + strings.Repeat("long/", 10_000)) })
+			return running.readiness() == http.StatusServiceUnavailable
+		})
+		if !isRunning {
+			running.kill()
+		}
+		_ = os.WriteFile(filepath.Join(running.state, "filler"), make([]byte, 12*mebibyte), 0o600) // it takes what is left
+		cli := func(args ...string) string {
+			return succeed(t, command(p.env(), inside[0], slices.Concat(inside[1:], args)...))
+		}
+		if said := cli("audit", "prune", "--older-than", time.Now().UTC().Format(time.RFC3339Nano)); strings.Contains(said, "Events pruned: 0") {
+			t.Error(said)
+		}
+		if !isRunning {
+			running, c = start()
+		}
+		eventually(t, "it is ready again", func() bool { return running.readiness() == http.StatusOK })
+		inParallel(4, 200, func() { c.get("https://api.test/").want(t, http.StatusOK) })
+		wantContains(t, cli("audit", "verify"), "intact")
+	}
 }
 
 func TestAClientThatStopsReadingIsCutOff(t *testing.T) {

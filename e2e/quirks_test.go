@@ -4,8 +4,6 @@ import (
 	"bufio"
 	"bytes"
 	"compress/gzip"
-	"crypto/x509"
-	"encoding/pem"
 	"fmt"
 	"io"
 	"net/http"
@@ -146,10 +144,8 @@ require("https").createServer({ key: pem, cert: pem, maxVersion: "TLSv1.2" }, (r
 func TestAnOriginMayRenegotiateTLS(t *testing.T) {
 	t.Parallel()
 	node, ca := testenv.Program(t, "node"), must(certs.LoadOrCreate(t.TempDir()))
-	leaf := must(ca.Leaf("old.test"))
-	identity := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: leaf.Certificate[0]}),
-		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(leaf.PrivateKey))})...)
-	server := exec.CommandContext(t.Context(), node, "-e", renegotiatingServer, writeFile(t, t.TempDir(), "leaf.pem", string(identity)))
+	cert, key := pemOf(must(ca.Leaf("old.test")))
+	server := exec.CommandContext(t.Context(), node, "-e", renegotiatingServer, writeFile(t, t.TempDir(), "leaf.pem", cert+key))
 	output := bufio.NewReader(must(server.StdoutPipe()))
 	check(t, server.Start())
 	t.Cleanup(func() { _ = server.Wait() })

@@ -49,6 +49,9 @@ func (r *refusal) reply() *mitm.Reply {
 	if r.retryAfter > 0 {
 		reply.Header.Set("Retry-After", strconv.Itoa(int(r.retryAfter.Seconds())))
 	}
+	if r.hangsUp {
+		reply.Header.Set("Connection", "close")
+	}
 	if r.status == http.StatusProxyAuthRequired {
 		reply.Header.Set("Proxy-Authenticate", `Basic realm="aa-proxy"`)
 	}
@@ -59,7 +62,7 @@ func (r *refusal) reply() *mitm.Reply {
 // A caller whose identity failed gets the plain status, which tells it what to fix.
 func (r *refusal) isDecision() bool {
 	badIdentity := r.status == http.StatusProxyAuthRequired || r.eventType == audit.A2AImpersonationAttempted
-	return r.status < http.StatusInternalServerError && !badIdentity
+	return r.status < http.StatusInternalServerError && !badIdentity && r.stage != stageLimits
 }
 
 // llmStatus is 400 for a decision: the one status that no LLM client retries.

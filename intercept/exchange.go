@@ -146,6 +146,9 @@ func (x *exchange) describe(result steps.Result) {
 // An LLM call that spends reserves its worst case in the same write.
 func (x *exchange) commit(result steps.Result, call *modelCall, more ...*audit.Event) (err error) {
 	x.describe(result)
+	if err = x.pacePassing(more); err != nil {
+		return err
+	}
 	if result.Spends() {
 		err = call.reserve(more)
 	} else {

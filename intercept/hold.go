@@ -8,6 +8,7 @@ import (
 	"aa-proxy/internal/rules/network"
 	"aa-proxy/internal/state/approval"
 	"aa-proxy/internal/state/audit"
+	"aa-proxy/internal/state/registry"
 	"aa-proxy/internal/steps"
 	"aa-proxy/policy"
 )
@@ -33,15 +34,15 @@ func (x *exchange) hold(call *steps.Call, decision policy.Decision) (steps.Admis
 		call.Args = nil
 	}
 	if x.subject != nil {
-		owner, kept := x.rootID(), x.subject.setAside()
-		if !x.pipeline.waiting.add(owner, kept) {
+		owner, kept := rootID(x.agent), x.subject.setAside()
+		if !x.pipeline.waiting.add(owner, waiting{1, kept}, x.config.Limits.Held) {
 			return steps.Admission{Decision: policy.Decision{
 				Reason: approval.ReasonTooManyPending, Stage: policy.StageApproval, Document: decision.Document,
-				Detail: fmt.Sprintf("the calls that wait for one agent may hold %d MiB in all", maxWaitingBytes>>20),
-				Hint:   "answer those in `aa-proxy approval list`",
+				Detail: fmt.Sprintf("%d calls may wait for one agent, and hold %d MiB in all", x.config.Limits.Held, maxWaitingBytes>>20),
+				Hint:   "answer those in `aa-proxy approval list`, or raise --max-agent-held",
 			}}, nil
 		}
-		defer x.pipeline.waiting.add(owner, -kept)
+		defer x.pipeline.waiting.add(owner, waiting{-1, -kept}, 0)
 	}
 	if subject := e.Tool; x.config.Waiting != nil {
 		if call.URL != "" {
@@ -62,34 +63,39 @@ func (x *exchange) hold(call *steps.Call, decision policy.Decision) (steps.Admis
 }
 
 // rootID names the agent, or the one at the top of those that registered it.
-func (x *exchange) rootID() string {
-	if x.agent != nil {
-		if chain := x.agent.Registrars(); len(chain) > 0 {
-			return chain[len(chain)-1].ID
-		}
+func rootID(agent *registry.Agent) string {
+	if agent == nil {
+		return registry.AnonymousID
+	} else if chain := agent.Registrars(); len(chain) > 0 {
+		return chain[len(chain)-1].ID
 	}
-	return x.event.AgentID
+	return agent.ID
 }
 
 const maxWaitingBytes = 256 << 20
 
-// waitingMemory counts what held calls keep, for each agent apart, so that they take nothing from anyone else.
-type waitingMemory struct {
+// waitingCalls counts held calls and what they keep, for each agent apart, so that they take nothing from anyone else.
+type waitingCalls struct {
 	mu      sync.Mutex
-	byAgent map[string]int64
+	byAgent map[string]waiting
 }
 
-func (w *waitingMemory) add(agentID string, bytes int64) bool {
+type waiting struct {
+	calls int
+	bytes int64
+}
+
+func (w *waitingCalls) add(agentID string, more waiting, mostCalls int) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	total := w.byAgent[agentID] + bytes
+	total := waiting{w.byAgent[agentID].calls + more.calls, w.byAgent[agentID].bytes + more.bytes}
 	switch {
-	case total > maxWaitingBytes:
+	case total.bytes > maxWaitingBytes, mostCalls > 0 && total.calls > mostCalls:
 		return false
-	case total == 0:
+	case total.calls == 0:
 		delete(w.byAgent, agentID)
 	case w.byAgent == nil:
-		w.byAgent = map[string]int64{agentID: total}
+		w.byAgent = map[string]waiting{agentID: total}
 	default:
 		w.byAgent[agentID] = total
 	}

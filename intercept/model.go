@@ -57,11 +57,16 @@ func (c *modelCall) describe() *steps.ModelCall {
 
 // judgeParts judges the tools that the provider is to run, and the results of those that the agent ran.
 func (c *modelCall) judgeParts() error {
-	c.request.Recall(&c.x.pipeline.conversations, c.x.event.AgentID)
-	if err := c.judgeProviderTools(); err != nil {
-		return err
+	x := c.x
+	x.event.WithheldResults = c.request.Recall(&x.pipeline.conversations, x.event.AgentID, x.rules.ReadsToolResult())
+	for _, judge := range []func() error{c.judgeProviderTools, c.judgeToolResults} {
+		if err := judge(); err != nil {
+			return err
+		} else if err := c.request.NotebookErr(); err != nil {
+			return x.storeFailure(err)
+		}
 	}
-	return c.judgeToolResults()
+	return nil
 }
 
 // judgeProviderTools takes out of the request each provider-run tool that may not run.

@@ -25,6 +25,7 @@ import (
 	"aa-proxy/internal/state/approval"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/ledger"
+	"aa-proxy/internal/state/notes"
 	"aa-proxy/internal/state/ratelimit"
 	"aa-proxy/internal/state/registry"
 	"aa-proxy/internal/state/waiver"
@@ -47,6 +48,7 @@ type Config struct {
 	Waiting func(subject string) (done func())
 	// StallTimeout is how long a client may leave a body unsent or a response unread.
 	StallTimeout time.Duration
+	Limits       AgentLimits
 
 	Upstream  *egress.Upstream
 	Trail     *audit.Trail
@@ -56,6 +58,7 @@ type Config struct {
 	Limiter   *ratelimit.Limiter
 	Approvals *approval.Queue
 	Waivers   *waiver.Book
+	Notes     *notes.Book
 	Scanner   *secrets.Scanner
 	Inspector *inspect.Inspector
 	Injector  *inject.Injector
@@ -73,13 +76,18 @@ type Pipeline struct {
 	labels        restore.Memory
 	mcpSessions   mcp.Sessions
 	mcpTools      listedTools
-	waiting       waitingMemory
+	waiting       waitingCalls
 	sessions      sessions
+	occupancy     occupancy
+	recordRates   recent.Map[*recordRate]
 }
 
 // New returns a Pipeline.
 func New(config Config) *Pipeline {
-	return &Pipeline{config: config, facts: steps.Facts{Registry: config.Registry, Ledger: config.Ledger, Limiter: config.Limiter}}
+	return &Pipeline{
+		config: config, facts: steps.Facts{Registry: config.Registry, Ledger: config.Ledger, Limiter: config.Limiter},
+		conversations: llm.Memory{Notebook: config.Notes}, occupancy: occupancy{byOwner: map[string]*occupant{}},
+	}
 }
 
 // Serve answers one request: with the upstream's response, or with a refusal.
@@ -88,6 +96,13 @@ func (p *Pipeline) Serve(w http.ResponseWriter, in *http.Request, route mitm.Rou
 	x, err := p.identify(ctx, route, in.Method, in.URL.EscapedPath())
 	r := newRequest(x, w, in, cancel)
 	defer r.close()
+	if err == nil || x.agent != nil {
+		if leave, excess := p.occupy(rootID(x.agent), route, true); excess != "" {
+			err = x.tooMany(excess)
+		} else {
+			defer leave()
+		}
+	}
 	switch {
 	case err != nil:
 	case route.Host == spawnHost:

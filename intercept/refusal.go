@@ -43,6 +43,8 @@ type refusal struct {
 	// event is the record to use, if not the exchange's own.
 	event    *audit.Event
 	recorded bool
+	// hangsUp closes the connection after the answer.
+	hangsUp bool
 }
 
 // errAnswered stops a request that has already been answered and recorded.
@@ -195,7 +197,10 @@ func (x *exchange) record(err error) *refusal {
 		e.Verdict = "" // the request has had its verdict
 	}
 	e.Reason, e.Stage, e.Policy, e.Detail, e.Hint = r.reason, r.stage, r.policy, r.detail, r.hint
-	if err := x.config.Trail.Record(e); err != nil {
+	if !x.paceRefusal(e) {
+		r.event, r.recorded = nil, true
+		return r
+	} else if err := x.config.Trail.Record(e); err != nil {
 		return x.storeFailure(err)
 	}
 	r.event, r.recorded = e, true

@@ -31,6 +31,7 @@ import (
 	"aa-proxy/internal/state/approval"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/ledger"
+	"aa-proxy/internal/state/notes"
 	"aa-proxy/internal/state/ratelimit"
 	"aa-proxy/internal/state/registry"
 	"aa-proxy/internal/state/store"
@@ -102,6 +103,7 @@ func newRig(t *testing.T, document string) *rig {
 		Trail: audit.NewTrail(r.store), Prices: must(prices.Load("", nil)), Scanner: secrets.Default(), Inspector: inspect.New(inspect.Limits{}),
 		Injector: must(inject.New(bindings, func(string) string { return injectedKey })),
 	}
+	r.Notes = notes.New(r.store)
 	r.Waivers = waiver.New(r.store, r.Trail)
 	r.Limiter = ratelimit.New(r.store, r.Trail)
 	r.Approvals = approval.New(r.store, r.Trail, r.Limiter)

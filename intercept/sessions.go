@@ -16,17 +16,17 @@ type sessions struct {
 }
 
 type signIn struct {
-	connection <-chan struct{}
+	connection *mitm.Connection
 	agentID    string
 }
 
 // of returns nil for a request that may share its connection.
 func (s *sessions) of(route mitm.Route, agentID string, header http.Header) *egress.Session {
 	signsIn := egress.SignsInConnection(header)
-	if !signsIn && s.open.Load() == 0 || route.Closed == nil {
+	if !signsIn && s.open.Load() == 0 || route.Connection == nil {
 		return nil
 	}
-	key := signIn{route.Closed, agentID}
+	key := signIn{route.Connection, agentID}
 	found, ok := s.byKey.Load(key)
 	if !ok && !signsIn {
 		return nil
@@ -40,7 +40,7 @@ func (s *sessions) of(route mitm.Route, agentID string, header http.Header) *egr
 }
 
 func (s *sessions) closeWithClient(key signIn, session *egress.Session) {
-	<-key.connection
+	<-key.connection.Done()
 	s.byKey.Delete(key)
 	s.open.Add(-1)
 	session.Close()

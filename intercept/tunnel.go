@@ -51,6 +51,9 @@ func (p *Pipeline) Authenticate(route mitm.Route) *mitm.Reply {
 
 // Admit opens the upstream of a tunnel that is passed through. Others are decrypted.
 func (p *Pipeline) Admit(ctx context.Context, route mitm.Route) (net.Conn, *mitm.Reply) {
+	if refused := p.admitConnection(ctx, route); refused != nil {
+		return nil, refused
+	}
 	passes := p.passesThrough(route)
 	if !passes && !route.Opaque {
 		return nil, nil

@@ -29,12 +29,10 @@ type clientConn struct {
 	certified time.Time
 
 	midRequest, served atomic.Bool
-	markClosed         func()
 }
 
-func newClientConn(conn net.Conn) *clientConn {
-	closed := make(chan struct{})
-	c := &clientConn{Conn: conn, route: Route{Closed: closed}, markClosed: sync.OnceFunc(func() { close(closed) })}
+func (s *Server) newClientConn(conn net.Conn) *clientConn {
+	c := &clientConn{Conn: conn, route: Route{Connection: s.unclaimed.add(conn)}}
 	if addr, ok := conn.RemoteAddr().(*net.TCPAddr); ok {
 		c.route.Client = netip.AddrPortFrom(addr.AddrPort().Addr().Unmap(), addr.AddrPort().Port())
 	}
@@ -76,10 +74,7 @@ func (c *clientConn) peek(n int) ([]byte, error) {
 	return c.unread, nil
 }
 
-func (c *clientConn) Close() error {
-	c.markClosed()
-	return c.Conn.Close()
-}
+func (c *clientConn) Close() error { return c.route.Connection.Close() }
 
 // CloseWrite lets net/http end a connection without a reset, which could lose its last answer.
 func (c *clientConn) CloseWrite() error { return closeWrite(c.Conn) }
@@ -111,14 +106,17 @@ func (s *Server) watchState(conn net.Conn, state http.ConnState) {
 	}
 }
 
-type clientListener struct{ net.Listener }
+type clientListener struct {
+	net.Listener
+	server *Server
+}
 
 func (l clientListener) Accept() (net.Conn, error) {
 	conn, err := l.Listener.Accept()
 	if err != nil {
 		return nil, err
 	}
-	return newClientConn(conn), nil
+	return l.server.newClientConn(conn), nil
 }
 
 // A handoff is the listener through which opened tunnels reach the inner server.

@@ -16,7 +16,7 @@ import (
 
 // serveFront handles what a client says to the proxy itself: CONNECT, or a request in absolute form.
 func (s *Server) serveFront(w http.ResponseWriter, r *http.Request, conn *clientConn) {
-	route := Route{Client: conn.route.Client, Closed: conn.route.Closed, Opaque: r.Header[OpaqueHeader] != nil}
+	route := Route{Client: conn.route.Client, Connection: conn.route.Connection, Opaque: r.Header[OpaqueHeader] != nil}
 	route.Username, route.Token = proxyCredentials(r)
 	var fault *Fault
 	switch {

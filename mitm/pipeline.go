@@ -31,9 +31,8 @@ type Route struct {
 	// Redirected is set for a client that does not know of the proxy, and so has no token.
 	Redirected bool
 	// Opaque is set if the client has said, with OpaqueHeader, that its tunnel will carry neither TLS nor HTTP.
-	Opaque bool
-	// Closed is closed when the client's connection is.
-	Closed <-chan struct{}
+	Opaque     bool
+	Connection *Connection
 
 	// Scheme is http or https. It is empty for a tunnel that has not been inspected.
 	Scheme string

@@ -29,18 +29,21 @@ type Config struct {
 	Leaf func(host string) (*tls.Certificate, error)
 	// HeaderTimeout bounds a handshake and a request's headers. The default is 30 seconds.
 	HeaderTimeout time.Duration
+	// MaxUnclaimed, if set, bounds the connections that the pipeline has not claimed. The oldest is closed.
+	MaxUnclaimed int
 	// ErrorLog receives net/http's errors, such as a handler's panic.
 	ErrorLog *log.Logger
 }
 
 // A Server serves any number of listeners.
 type Server struct {
-	config  Config
-	tls     *tls.Config // one for all, or sessions would not resume
-	connect *goproxy.ProxyHttpServer
-	front   *http.Server // serves requests to the proxy itself
-	inner   *http.Server // serves requests inside tunnels
-	handoff *handoff
+	config    Config
+	tls       *tls.Config // one for all, or sessions would not resume
+	connect   *goproxy.ProxyHttpServer
+	front     *http.Server // serves requests to the proxy itself
+	inner     *http.Server // serves requests inside tunnels
+	handoff   *handoff
+	unclaimed unclaimed
 
 	alive    context.Context // ends when the drain does
 	kill     context.CancelFunc
@@ -55,7 +58,7 @@ type Server struct {
 // NewServer returns a Server, which must be shut down.
 func NewServer(config Config) *Server {
 	config.HeaderTimeout = cmp.Or(config.HeaderTimeout, 30*time.Second)
-	s := &Server{config: config, handoff: newHandoff()}
+	s := &Server{config: config, handoff: newHandoff(), unclaimed: unclaimed{most: config.MaxUnclaimed}}
 	s.alive, s.kill = context.WithCancel(context.Background())
 	s.draining, s.drain = context.WithCancel(s.alive)
 	s.tls = s.newTLSConfig()
@@ -96,7 +99,7 @@ func (s *Server) newHTTPServer(serve func(http.ResponseWriter, *http.Request, *c
 
 // Serve serves HTTP proxy clients until Shutdown, and then returns nil.
 func (s *Server) Serve(listener net.Listener) error {
-	if err := s.front.Serve(clientListener{listener}); !errors.Is(err, http.ErrServerClosed) {
+	if err := s.front.Serve(clientListener{listener, s}); !errors.Is(err, http.ErrServerClosed) {
 		return err
 	}
 	return nil
@@ -118,7 +121,7 @@ func (s *Server) acceptLoop(listener net.Listener, serve func(*clientConn)) erro
 		case s.startWork():
 			go func() {
 				defer s.work.Done()
-				serve(newClientConn(conn))
+				serve(s.newClientConn(conn))
 			}()
 		default:
 			_ = conn.Close()

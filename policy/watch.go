@@ -26,6 +26,7 @@ type Watcher struct {
 	options  Options
 	onReload func(*Policy, error)
 	current  atomic.Pointer[Policy]
+	loaded   atomic.Pointer[fingerprint]
 
 	mu   sync.Mutex
 	seen fingerprint // of the files as last read, good or bad
@@ -39,12 +40,20 @@ func NewWatcher(path string, options Options, onReload func(inForce *Policy, err
 	if err != nil {
 		return nil, err
 	}
-	w.current.Store(p)
+	w.put(p)
 	return w, nil
 }
 
 // Current returns the policy in force. A request should ask once.
 func (w *Watcher) Current() *Policy { return w.current.Load() }
+
+func (w *Watcher) put(p *Policy) {
+	w.current.Store(p)
+	w.loaded.Store(new(w.seen))
+}
+
+// Digest tells one version of the policy's files from another.
+func (w *Watcher) Digest() string { return fmt.Sprintf("%.8x", w.loaded.Load()[:]) }
 
 // Reload reads the files now, as for SIGHUP. On an error the last good policy stays.
 func (w *Watcher) Reload() error {
@@ -55,7 +64,7 @@ func (w *Watcher) Reload() error {
 		err = Problems{{File: w.path, Message: "the folder has no *.yaml or *.yml file any more"}}
 	}
 	if err == nil {
-		w.current.Store(p)
+		w.put(p)
 	}
 	w.onReload(w.Current(), err)
 	return err

@@ -103,12 +103,26 @@ var agentColumns = []listing.Column[*registry.Agent]{
 	{Name: "team_id", Value: func(a *registry.Agent) string { return a.Team }, Only: listing.CSV},
 	{Name: "risk_tier", Value: func(a *registry.Agent) string { return a.RiskTier }},
 	{Name: "level", Value: func(a *registry.Agent) string { return a.Level }},
-	{Name: "suspended", Value: func(a *registry.Agent) string { return strconv.FormatBool(a.Suspended) }},
+	{Name: "suspended", Value: func(a *registry.Agent) string { return strconv.FormatBool(a.Suspended) }, Only: listing.CSV},
+	{Name: "suspended", Value: suspension, Only: listing.Table},
 	{Name: "parent_id", Value: func(a *registry.Agent) string { return a.ParentID }},
 	{Name: "serves", Value: func(a *registry.Agent) string { return strings.Join(a.Serves, " ") }},
 	{Name: "visible_to", Value: func(a *registry.Agent) string { return strings.Join(a.VisibleTo, " ") }, Only: listing.CSV},
 	{Name: "owner_id", Value: func(a *registry.Agent) string { return a.OwnerID }, Only: listing.CSV},
 	{Name: "registered_at", Value: func(a *registry.Agent) string { return rfc3339(a.Registered) }, Only: listing.CSV},
+	{Name: "budget_suspended_until", Value: func(a *registry.Agent) string {
+		if a.BudgetSuspendedUntil.IsZero() {
+			return ""
+		}
+		return rfc3339(a.BudgetSuspendedUntil)
+	}, Only: listing.CSV},
+}
+
+func suspension(a *registry.Agent) string {
+	if a.Suspended || a.BudgetSuspendedUntil.IsZero() {
+		return strconv.FormatBool(a.Suspended)
+	}
+	return "by a budget, until " + rfc3339(a.BudgetSuspendedUntil)
 }
 
 func agentListCommand() *cobra.Command {
@@ -119,6 +133,13 @@ func agentListCommand() *cobra.Command {
 	list.add(cmd, 0)
 	return onStore(cmd, func(s *store.Store, _ []string) error {
 		rows, err := registry.List(cmd.Context(), s, filter)
+		if err != nil {
+			return err
+		}
+		spend, err := openLedger(cmd, s)
+		if err == nil {
+			err = spend.MarkSuspended(cmd.Context(), rows...)
+		}
 		if err != nil {
 			return err
 		}

@@ -29,9 +29,10 @@ func auditExportCommand() *cobra.Command {
 	}
 	addFormatFlag(cmd, &format, listing.JSONL)
 	addOutputFlag(cmd, &path)
-	cmd.Flags().BoolVar(&unchecked, "no-verify", false, "export without checking the chain first")
+	cmd.Flags().BoolVar(&unchecked, "no-verify", false, "export without checking the chain first, and save what can be read of a damaged store")
 	return onTrail(cmd, func(trail *audit.Trail, filter audit.Filter) error {
 		var events int64
+		var lost audit.Loss
 		err := writeOutput(cmd, path, func(to io.Writer) (err error) {
 			if !unchecked {
 				report, err := verifyTrail(cmd, trail, nil)
@@ -41,13 +42,29 @@ func auditExportCommand() *cobra.Command {
 				cmd.PrintErrf("The audit trail is intact.\nhead: %s\n", report.Head)
 			}
 			out := listing.NewWriter(to, format, audit.Columns)
-			if events, err = eachEvent(cmd, trail, filter, !progress.IsTerminal(to), out.Write); err != nil {
+			meter := progress.New(cmd.ErrOrStderr(), "events read")
+			defer meter.Done()
+			write := func(e *audit.Event) error {
+				if events++; !progress.IsTerminal(to) {
+					meter.Set(events)
+				}
+				return out.Write(e)
+			}
+			if unchecked {
+				lost, err = trail.Salvage(cmd.Context(), filter, write)
+			} else {
+				_, err = trail.Each(cmd.Context(), filter, 0, write)
+			}
+			if err != nil {
 				return err
 			}
 			return out.Close()
 		})
 		if err == nil {
 			cmd.PrintErrf("Events exported: %d\n", events)
+		}
+		if err == nil && lost != nil {
+			err = fmt.Errorf("the store is damaged, and the export is not complete: %s", lost)
 		}
 		return err
 	})

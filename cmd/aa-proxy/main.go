@@ -40,7 +40,7 @@ func main() {
 	root.PersistentFlags().String("config", "", "YAML `file` whose keys are flag names")
 	root.AddCommand(initCommand(), serveCommand(), runCommand(), watchCommand(), envCommand(), connectCommand(), demoCommand(), scanCommand(), caCommand(),
 		policyCommand(), agentCommand(), auditCommand(), budgetCommand(), approvalCommand(), grantCommand(), waiveCommand(), waiverCommand(),
-		principalCommand(), accessCommand())
+		principalCommand(), accessCommand(), backupCommand())
 	// Cobra has parsed flags and checked arguments by now, so any earlier error is a usage error.
 	parsed := false
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {

@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -62,6 +63,12 @@ func (f *proxyFlags) add(cmd *cobra.Command) {
 		"the largest request body, as sent or decoded, as a `size` (default 1GiB)")
 	flags.Var(parsedFlag(&opts.Limits.Memory, parseSize), "body-memory",
 		"the `size` of memory for all request bodies; the rest go to disk, encrypted (default 64MiB)")
+	opts.AgentLimits = intercept.AgentLimits{Held: 256, RecordRate: 256 << 10}
+	flags.Var(parsedFlag(&opts.AgentLimits.Connections, parseCount), "max-agent-connections",
+		"the `number` of connections, and of requests, that one agent may have open (default a quarter of the descriptor limit, up to 20000)")
+	flags.Var(parsedFlag(&opts.AgentLimits.Held, parseCount), "max-agent-held", "the `number` of one agent's requests that may wait for a person (default 256)")
+	flags.Var(parsedFlag(&opts.AgentLimits.RecordRate, parseSize), "max-agent-record-rate",
+		"the `size` that one agent's refusals and long events may add to the audit trail each second (default 256KiB)")
 	addTimeoutFlag(cmd, &opts.HeaderTimeout, "header-timeout", "30s", "for a client's handshake and headers")
 	addTimeoutFlag(cmd, &opts.StallTimeout, "stall-timeout", "5m", "for a client that stops sending its body or reading the response")
 	addTimeoutFlag(cmd, &opts.Egress.HeaderTimeout, "upstream-timeout", "30m",
@@ -126,6 +133,13 @@ func (f *proxyFlags) options(cmd *cobra.Command, logTo io.Writer) (opts daemon.O
 	level, err := zerolog.ParseLevel(f.logLevel)
 	opts.Log = logging.New(logTo, f.logFormat, level)
 	return opts, err
+}
+
+func parseCount(text string) (int, error) {
+	if count, err := strconv.Atoi(text); err == nil && count > 0 {
+		return count, nil
+	}
+	return 0, errors.New("use a whole number, 1 or more")
 }
 
 func parseRange(text string) (netip.Prefix, error) {

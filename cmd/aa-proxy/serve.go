@@ -62,7 +62,9 @@ func serveCommand() *cobra.Command {
 	flags.Var(parsedFlag(&f.opts.Retention, audit.ParseAge), "retention",
 		"prune events older than this `age`, such as 90d (default keep them all)")
 	addTimeoutFlag(cmd, &f.drainTimeout, "drain-timeout", "30s", "for requests to finish when stopping")
-	markPaths(cmd, "trust-dir")
+	flags.StringVar(&f.opts.AdminTLS.Cert, "admin-tls-cert", "", "serve the admin port over TLS, with the certificate and chain in this PEM `file`")
+	flags.StringVar(&f.opts.AdminTLS.Key, "admin-tls-key", "", "the PEM `file` of that certificate's key")
+	markPaths(cmd, "trust-dir", "admin-tls-cert", "admin-tls-key")
 	return cmd
 }
 
@@ -82,6 +84,9 @@ func (f *serveFlags) serve(cmd *cobra.Command) error {
 	signal.Ignore(syscall.SIGPIPE)
 	if f.transparent.address != "" && runtime.GOOS != "linux" {
 		return errors.New("--transparent-listen needs Linux")
+	}
+	if pair := f.opts.AdminTLS; (pair.Cert == "") != (pair.Key == "") {
+		return usagef("--admin-tls-cert and --admin-tls-key go together")
 	}
 	ports := []*port{&f.http, &f.admin, &f.socks, &f.transparent}
 	for _, p := range ports {

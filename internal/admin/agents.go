@@ -8,7 +8,11 @@ import (
 )
 
 func (c *call) visibleAgents() ([]*registry.Agent, error) {
-	return registry.List(c.ctx, c.Store, registry.Filter{Team: c.query.Get("team_id"), Visible: c.scope.Agents()})
+	agents, err := registry.List(c.ctx, c.Store, registry.Filter{Team: c.query.Get("team_id"), Visible: c.scope.Agents()})
+	if err != nil {
+		return nil, err
+	}
+	return agents, c.Ledger.MarkSuspended(c.ctx, agents...)
 }
 
 func (c *call) findAgent(reference string) (*registry.Agent, error) {
@@ -20,7 +24,13 @@ func (c *call) listAgents() (any, error) {
 	return list[*registry.Agent]{agents}, err
 }
 
-func (c *call) getAgent() (any, error) { return c.findAgent(c.r.PathValue("id")) }
+func (c *call) getAgent() (any, error) {
+	agent, err := c.findAgent(c.r.PathValue("id"))
+	if err != nil {
+		return nil, err
+	}
+	return agent, c.Ledger.MarkSuspended(c.ctx, agent)
+}
 
 // onAgent lets a change reach only an agent that the caller can see.
 func onAgent(change func(c *call, id string) (any, error)) func(*call) (any, error) {

@@ -28,8 +28,9 @@ type call struct {
 	r     *http.Request
 	query url.Values
 
-	scope  access.Scope
-	viewer *access.Principal // the admin who is viewing as the scope's principal, if any
+	isOperator bool
+	scope      access.Scope
+	viewer     *access.Principal // the admin who is viewing as the scope's principal, if any
 }
 
 // A handler returns a value to send as JSON, or one of these.
@@ -90,10 +91,11 @@ func (c *call) identify() (err error) {
 			"send Authorization: Bearer TOKEN, with the content of admin-token in the state folder, or a principal's token")
 	}
 	p := access.Operator()
-	if subtle.ConstantTimeCompare([]byte(token), []byte(c.Token)) != 1 {
+	if c.isOperator = subtle.ConstantTimeCompare([]byte(token), []byte(c.Token)) == 1; !c.isOperator {
 		if p, err = c.access.Authenticate(c.ctx, token); err != nil {
 			return err
 		} else if p == nil {
+			c.noteBadToken()
 			return failf(http.StatusUnauthorized, "the token is not known")
 		}
 	} else if c.r.URL.Path == "/metrics" { // metrics must work while the store is down

@@ -13,7 +13,6 @@ import (
 )
 
 const (
-	maxStreams     = 64
 	streamInterval = 250 * time.Millisecond
 	keepAliveEvery = 15 * time.Second
 	// writeTimeout is how long a client may leave a stream or an export unread.
@@ -105,13 +104,13 @@ func (c *call) streamEvents() (any, error) {
 		err = failf(http.StatusBadRequest, "%v", err)
 	}
 	return raw(func() {
-		select {
-		case c.streams <- struct{}{}:
-			defer func() { <-c.streams }()
-			c.stream(f, at)
-		default:
-			c.fail(failf(http.StatusTooManyRequests, "%d streams are open, which is the limit", maxStreams))
+		done, err := c.streams.open(cmp.Or(c.viewer, c.scope.Principal), c.isOperator)
+		if err != nil {
+			c.fail(err)
+			return
 		}
+		defer done()
+		c.stream(f, at)
 	}), err
 }
 

@@ -421,7 +421,7 @@ components:
     team_id: {name: team_id, in: query, description: "A team of that name in any org", schema: {type: string}}
     agent: {name: agent, in: query, description: "An id, a name or a username", schema: {type: string}}
     verdict: {name: verdict, in: query, schema: {enum: [forward, forward_redacted, block]}}
-    event_type: {name: event_type, in: query, schema: {enum: [RequestForwarded, PolicyViolation, CredentialRedacted, CredentialBlocked, CredentialAlert, ToolCallIntercepted, ApprovalRequested, ApprovalGranted, ApprovalDenied, ApprovalTimedOut, ApprovalEscalated, SpendRecorded, BudgetLimitApproached, BudgetLimitExceeded, A2AImpersonationAttempted, GovernanceMutation, UpstreamFailed]}}
+    event_type: {name: event_type, in: query, schema: {enum: [RequestForwarded, PolicyViolation, CredentialRedacted, CredentialBlocked, CredentialAlert, ToolCallIntercepted, ApprovalRequested, ApprovalGranted, ApprovalDenied, ApprovalTimedOut, ApprovalEscalated, SpendRecorded, BudgetLimitApproached, BudgetLimitExceeded, A2AImpersonationAttempted, GovernanceMutation, UpstreamFailed, AdminAuthFailed]}}
     host: {name: host, in: query, description: "A host or *.suffix", schema: {type: string}}
     since: {name: since, in: query, description: "Inclusive. An age such as 15m or 7d, a date, or RFC 3339", schema: {type: string}}
     until: {name: until, in: query, description: "Exclusive, in the forms of since", schema: {type: string}}
@@ -491,6 +491,7 @@ components:
         run_id: {type: string}
         opens_socket: {type: boolean}
         grant_id: {type: string}
+        withheld_results: {type: integer}
         refs: {type: array, items: {type: string}, description: "Those that a push moves, with a colon before one that it deletes."}
         graphql: {type: array, items: {type: string}}
         tool_alias: {type: string, description: "The tool's toolset, or its provider's own name for it."}
@@ -603,6 +604,7 @@ components:
         suspended: {type: boolean}
         registered_at: {type: string, format: date-time}
         registered_by_parent: {type: boolean}
+        budget_suspended_until: {type: string, format: date-time}
         token: {type: string}
         children: {type: array, items: {$ref: "#/components/schemas/Agent"}}
     AgentList:

@@ -37,9 +37,10 @@ type Config struct {
 
 type server struct {
 	Config
-	access  *access.Control
-	metrics http.Handler
-	streams chan struct{} // a semaphore for open streams
+	access    *access.Control
+	metrics   http.Handler
+	streams   streamCount
+	badTokens badTokens
 }
 
 const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
@@ -47,7 +48,7 @@ const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 
 
 // New returns the handler of the admin port.
 func New(config Config) http.Handler {
-	s := &server{Config: config, access: access.New(config.Store, config.Trail), streams: make(chan struct{}, maxStreams)}
+	s := &server{Config: config, access: access.New(config.Store, config.Trail)}
 	gatherer := prometheus.NewRegistry()
 	gatherer.MustRegister(config.Metrics, storeGauges{config.Store},
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))

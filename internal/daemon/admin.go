@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"crypto/tls"
 	"fmt"
 	"net"
 	"net/http"
@@ -21,6 +22,7 @@ type adminSide struct {
 	metrics          admin.Metrics
 	server           *http.Server
 	address          net.Addr
+	tls              *tls.Config // nil for plain HTTP
 }
 
 // prepareAdmin makes the admin token, or reads the one that is there.
@@ -37,7 +39,10 @@ func (d *Daemon) prepareAdmin() error {
 		return fmt.Errorf("%s must hold one word of at least %d ASCII characters; delete it to have a new token made",
 			d.admin.tokenPath, minAdminToken)
 	}
-	return nil
+	if d.opts.AdminTLS.Cert != "" {
+		d.admin.tls, err = renewingTLS(d.opts.AdminTLS, d.opts.Log.Logger)
+	}
+	return err
 }
 
 // ServeAdmin serves the admin port in the background, until Stop has drained the
@@ -50,8 +55,13 @@ func (d *Daemon) ServeAdmin(listener net.Listener) {
 	})
 	d.admin.address = listener.Addr()
 	d.admin.server = &http.Server{Handler: handler, ReadHeaderTimeout: d.opts.HeaderTimeout,
-		IdleTimeout: 2 * time.Minute, ErrorLog: d.errorLog()}
-	d.serve(listener, func() error { return d.admin.server.Serve(listener) })
+		IdleTimeout: 2 * time.Minute, ErrorLog: d.errorLog(), TLSConfig: d.admin.tls}
+	d.serve(listener, func() error {
+		if d.admin.tls != nil {
+			return d.admin.server.ServeTLS(listener, "", "")
+		}
+		return d.admin.server.Serve(listener)
+	})
 }
 
 // AnnounceConsole logs how to sign in, if there is an admin port. The token stays out of the log.
@@ -71,6 +81,9 @@ func (d *Daemon) Console() (url, tokenPath string) {
 	host := address.String()
 	if address.IP.IsUnspecified() {
 		host = fmt.Sprint("localhost:", address.Port)
+	}
+	if d.admin.tls != nil {
+		return "https://" + host + "/", d.admin.tokenPath
 	}
 	return "http://" + host + "/", d.admin.tokenPath
 }

@@ -2,6 +2,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,6 +27,7 @@ import (
 	"aa-proxy/internal/state/approval"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/ledger"
+	"aa-proxy/internal/state/notes"
 	"aa-proxy/internal/state/ratelimit"
 	"aa-proxy/internal/state/registry"
 	"aa-proxy/internal/state/store"
@@ -33,6 +35,8 @@ import (
 	"aa-proxy/mitm"
 	"aa-proxy/policy"
 )
+
+const manyDescriptors = 80_000
 
 // A Daemon is a proxy that is ready for listeners.
 type Daemon struct {
@@ -56,8 +60,11 @@ func Start(ctx context.Context, opts Options) (*Daemon, error) {
 	d := &Daemon{opts: opts, failed: make(chan error, 1)}
 	d.parts = intercept.Config{
 		Log: opts.Log.Logger, Passthrough: opts.Passthrough, MCPServers: opts.MCPServers, Unmetered: opts.Unmetered, StallTimeout: opts.StallTimeout,
-		Waiting: opts.Waiting,
+		Waiting: opts.Waiting, Limits: opts.AgentLimits,
 	}
+	// A connection with a request under way takes two descriptors, so an agent at its limit leaves half of them to the rest.
+	share := int(min(descriptorLimit(), manyDescriptors) / 4)
+	d.parts.Limits.Connections = cmp.Or(opts.AgentLimits.Connections, share)
 	if opts.Sole != nil {
 		d.parts.RunID = opts.Sole.RunID
 	}
@@ -76,7 +83,9 @@ func Start(ctx context.Context, opts Options) (*Daemon, error) {
 		return nil, err
 	}
 	d.parts.Upstream, d.parts.Inspector = egress.NewUpstream(opts.Egress), inspect.New(opts.Limits)
-	d.proxy = mitm.NewServer(mitm.Config{Pipeline: intercept.New(d.parts), Leaf: opts.CA.Leaf, HeaderTimeout: opts.HeaderTimeout, ErrorLog: d.errorLog()})
+	d.proxy = mitm.NewServer(mitm.Config{
+		Pipeline: intercept.New(d.parts), Leaf: opts.CA.Leaf, HeaderTimeout: opts.HeaderTimeout, MaxUnclaimed: share, ErrorLog: d.errorLog(),
+	})
 	d.startBackground()
 	return d, nil
 }
@@ -114,6 +123,7 @@ func (d *Daemon) openState(ctx context.Context) (err error) {
 	parts := &d.parts
 	parts.Trail = audit.NewTrail(d.store, observers...)
 	parts.Waivers = waiver.New(d.store, parts.Trail)
+	parts.Notes = notes.New(d.store)
 	parts.Limiter = ratelimit.New(d.store, parts.Trail)
 	parts.Approvals = approval.New(d.store, parts.Trail, parts.Limiter)
 	if parts.Registry, err = registry.Open(ctx, d.store, parts.Trail); err != nil {

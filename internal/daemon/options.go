@@ -45,6 +45,10 @@ type Options struct {
 	Secrets     secrets.Options
 	Bindings    []inject.Binding
 	Limits      inspect.Limits
+	// AgentLimits with no Connections gets a share of the descriptors.
+	AgentLimits intercept.AgentLimits
+	// AdminTLS, if set, has the admin port serve HTTPS.
+	AdminTLS KeyPairFiles
 
 	AllowAnonymous bool
 	// Local says that only this machine can reach the listeners.

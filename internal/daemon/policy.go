@@ -2,7 +2,10 @@ package daemon
 
 import (
 	"fmt"
+	"os"
+	"strings"
 
+	"aa-proxy/internal/state/audit"
 	"aa-proxy/policy"
 )
 
@@ -25,12 +28,25 @@ func (d *Daemon) loadPolicy() error {
 func (d *Daemon) reloaded(inForce *policy.Policy, err error) {
 	if err != nil {
 		d.opts.Log.Error().Err(err).Str("policy", d.opts.PolicyPath).Msg("POLICY NOT RELOADED: the last good one stays in force")
+		cause, _, _ := strings.Cut(err.Error(), "\n")
+		d.recordReload("policy not reloaded", "the last good one stays in force; "+cause)
 		return
 	}
 	if err := d.publishCaps(); err != nil {
 		d.opts.Log.Error().Err(err).Msg("`budget status` will show the earlier caps")
 	}
 	d.announce("policy reloaded", inForce)
+	d.recordReload("policy reloaded", fmt.Sprintf("documents: %d; digest of the files: %s", inForce.Len(), d.watcher.Digest()))
+}
+
+func (d *Daemon) recordReload(what, detail string) {
+	host, _ := os.Hostname() // it only tells replicas apart
+	e := &audit.Event{
+		Type: audit.GovernanceMutation, Reason: what, Policy: d.opts.PolicyPath, Detail: d.parts.Scanner.Scrub(detail), Actor: "proxy:" + host, RunID: d.parts.RunID,
+	}
+	if err := d.parts.Trail.Record(e); err != nil {
+		d.opts.Log.Error().Err(err).Msg("the reload could not be recorded")
+	}
 }
 
 func (d *Daemon) announce(what string, loaded *policy.Policy) {

@@ -214,10 +214,10 @@ func TestGeminiSignatureMovesToTheCallThatStays(t *testing.T) {
 }
 
 func TestNextResponsesTurn(t *testing.T) {
-	var memory llm.Memory
+	memory := llm.Memory{Notebook: llmtest.Notebook{}}
 	send := func(agent, members string) *llm.Request {
 		r := parse(t, "/v1/responses", `{"model":"m",`+members+`}`)
-		r.Recall(&memory, agent)
+		r.Recall(&memory, agent, false)
 		return r
 	}
 	relay(send("a", `"input":"hi","conversation":"conv_1"`), threeCalls.Stream(llmtest.Responses), 0, deny("b"))

@@ -20,7 +20,7 @@ func (r *Request) pausedInThread() []string {
 		return nil
 	}
 	n, _ := r.memory.get(pausedFor, r.Thread.Continues)
-	return strings.Fields(n.text)
+	return strings.Fields(n.Text)
 }
 
 func (r *Request) pause(tools, inThread []string) error {
@@ -32,20 +32,24 @@ func (r *Request) pause(tools, inThread []string) error {
 	}
 	slices.Sort(tools)
 	if r.paused = strings.Join(tools, " "); r.paused != "" {
-		r.memory.put(hasPaused, "", note{})
-	} else if _, ok := r.memory.get(hasPaused, ""); !ok {
+		r.memory.mark(pausedFor)
+	} else if !r.memory.isMarked(pausedFor) {
 		return nil
 	}
 	var thoughts, holders []value
-	unfit := 0
+	var keys []string
 	for m := range r.body.Get("messages").Items() {
 		for block := range m.Get("content").Items() {
 			if signature := signatureOf(block); signature != "" {
-				thoughts, holders = append(thoughts, block), append(holders, m)
-				if n, _ := r.memory.get(pausedFor, signature); n.text != r.paused {
-					unfit = len(thoughts)
-				}
+				thoughts, holders, keys = append(thoughts, block), append(holders, m), append(keys, pausedFor.key(signature))
 			}
+		}
+	}
+	r.memory.fetch(keys...)
+	unfit := 0
+	for i, key := range keys {
+		if n, _ := r.memory.at(key); n.Text != r.paused {
+			unfit = i + 1
 		}
 	}
 	for i, block := range thoughts[:unfit] {
@@ -75,6 +79,6 @@ func onlyThinks(m value) bool {
 // notePaused takes a signature, or the id of a message in a thread.
 func (r *Request) notePaused(id string) {
 	if r.paused != "" && id != "" {
-		r.memory.put(pausedFor, id, note{text: r.paused})
+		r.memory.put(pausedFor, id, note{Text: r.paused})
 	}
 }

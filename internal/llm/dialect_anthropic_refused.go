@@ -59,7 +59,7 @@ func (r *anthropicReader) expectResults() {
 		}
 	}
 	if expected != nil {
-		r.request.memory.put(expectedByResponse, r.id, note{expected: expected})
+		r.request.memory.put(expectedByResponse, r.id, note{Expected: expected})
 	}
 }
 
@@ -71,9 +71,9 @@ func (anthropic) resume(r *Request) {
 	n, _ := r.memory.get(expectedByResponse, r.Thread.Continues)
 	messages := r.body.Get("messages")
 	var results []string
-	for _, output := range n.expected {
-		if !hasResult(messages, output.callID) {
-			results = append(results, output.item)
+	for _, output := range n.Expected {
+		if !hasResult(messages, output.CallID) {
+			results = append(results, output.Item)
 		}
 	}
 	if results == nil {

@@ -48,7 +48,10 @@ func (c *outputCall) textEvents(done value) []message {
 
 // expectedOutput is the tool result that the provider still expects for a refused call. The provider
 // keeps its own copy of a response, and will not continue from one whose calls have no output.
-type expectedOutput struct{ callID, item string }
+type expectedOutput struct {
+	CallID string `json:"call_id"`
+	Item   string `json:"item"`
+}
 
 func (r *responsesReader) queueToolResult(c *outputCall) {
 	if len(c.id) > maxToolName {
@@ -72,12 +75,12 @@ func (r *responsesReader) queueToolResult(c *outputCall) {
 	default:
 		return
 	}
-	if !slices.ContainsFunc(r.expected, func(o expectedOutput) bool { return o.callID == c.id }) {
+	if !slices.ContainsFunc(r.expected, func(o expectedOutput) bool { return o.CallID == c.id }) {
 		r.expected = append(slices.Clip(r.expected), expectedOutput{c.id, item + "}"})
 	}
-	r.request.memory.put(expectedByResponse, r.id, note{expected: r.expected})
+	r.request.memory.put(expectedByResponse, r.id, note{Expected: r.expected})
 	if r.request.conversation != "" {
-		r.request.memory.put(expectedByConversation, r.request.conversation, note{expected: r.expected})
+		r.request.memory.put(expectedByConversation, r.request.conversation, note{Expected: r.expected})
 	}
 }
 
@@ -93,9 +96,9 @@ func (responses) resume(r *Request) {
 		n, _ = r.memory.get(expectedByConversation, r.conversation)
 	}
 	var outputs []string
-	for _, output := range n.expected {
-		if !answers(input, output.callID) {
-			outputs = append(outputs, output.item)
+	for _, output := range n.Expected {
+		if !answers(input, output.CallID) {
+			outputs = append(outputs, output.Item)
 		}
 	}
 	if outputs == nil || r.body.Get("type").Is("response.steer") {

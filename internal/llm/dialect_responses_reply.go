@@ -221,7 +221,7 @@ func (r *responsesReader) readSnapshot(response value, last bool) rewrite {
 	r.background = response.Get("background").True()
 	r.failed = r.failed || response.Get("status").Is("failed")
 	if r.request.conversation != "" && r.expected == nil && !r.failed {
-		r.request.memory.take(expectedByConversation, r.request.conversation) // The provider has them now.
+		r.request.memory.remove(expectedByConversation, r.request.conversation) // The provider has them now.
 	}
 	var steps []func()
 	streamed, index := r.meter, int64(0)

@@ -137,6 +137,8 @@ func (r *Request) NewToolResults() ([]ToolResult, error) {
 // with each later turn; after Recall, it is replaced there too.
 func (r *Request) Withhold(result ToolResult, text string) {
 	result.replace(text)
-	r.memory.put(hasWithheld, "", note{})
-	r.memory.put(withheld, result.ID+"\x00"+result.Text(), note{text: text})
+	r.memory.mark(withheld)
+	r.memory.write(result.noteKey(), note{Text: text}.encode())
 }
+
+func (t ToolResult) noteKey() string { return withheld.key(t.ID + "\x00" + t.Text()) }

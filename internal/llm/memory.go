@@ -6,81 +6,66 @@ import (
 
 // Memory carries over what later turns need to know: the tool results that the provider still
 // expects for refused calls, and the results that were withheld from the model.
-// It is bounded and safe for concurrent use, and the zero value is ready.
+// It is bounded and safe for concurrent use.
 type Memory struct {
-	// Every call is noted, and those must not crowd out the other notes.
+	Notebook Notebook
+	// calls hold arguments, and so stay in this process. A result whose call is not known meets every rule.
 	calls recent.Map[pastCall]
-	notes recent.Map[note]
-	// sizes has the tokens in each history that a provider keeps, if they are more than is reserved anyway.
-	sizes recent.Map[int64]
+	marks recent.Map[mark]
 }
 
-type note struct {
-	text     string
-	expected []expectedOutput
-}
-
-type topic byte
-
-const (
-	expectedByResponse topic = iota
-	expectedByConversation
-	hasWithheld
-	withheld
-	hasPaused
-	pausedFor
-)
-
-// recollection is one agent's part of a Memory. The zero value remembers nothing.
+// recollection is one request's use of a Memory. The zero value remembers nothing.
 type recollection struct {
 	*Memory
 	agent string
+	notes *notes
 }
 
-// Recall ties the request and its reply to an agent's earlier turns, and edits
-// the body where those turns left something to put right.
-func (r *Request) Recall(memory *Memory, agent string) {
-	r.memory = recollection{memory, agent}
+// Recall ties the request and its reply to an agent's earlier turns, and edits the body where those turns left
+// something to put right. With mayWithhold, another process may have withheld a result just now.
+// It returns how many results it has withheld again.
+func (r *Request) Recall(memory *Memory, agent string, mayWithhold bool) (withheldAgain int) {
+	m := recollection{memory, agent, &notes{}}
+	r.memory = m
+	var results []ToolResult
+	var keys []string
+	if mayWithhold || m.isMarked(withheld) {
+		results = r.history().results
+	}
+	for _, result := range results {
+		keys = append(keys, result.noteKey())
+	}
+	if id := r.Thread.Continues; id != "" {
+		keys = append(keys, expectedByResponse.key(id), expectedByConversation.key(id), pausedFor.key(id), sized.key(id))
+	}
+	m.fetch(keys...)
 	if d, ok := r.dialect.(resumer); ok {
 		d.resume(r)
 	}
 	if r.Thread.Continues != "" {
-		r.keptInput, _ = memory.sizes.Get(recent.KeyOf(agent, r.Thread.Continues))
+		size, _ := m.get(sized, r.Thread.Continues)
+		r.keptInput = size.Tokens
 	}
-	if _, ok := r.memory.get(hasWithheld, ""); !ok {
-		return
-	}
-	for _, result := range r.history().results {
-		if n, ok := r.memory.get(withheld, result.ID+"\x00"+result.Text()); ok {
-			result.replace(n.text)
+	for i, result := range results {
+		if n, ok := m.at(keys[i]); ok {
+			result.replace(n.Text)
+			withheldAgain++
 		}
 	}
+	return withheldAgain
 }
 
-func (m recollection) put(t topic, id string, n note) {
-	if m.Memory != nil {
-		m.notes.Put(recent.KeyOf(m.agent, string(t), id), n)
+// NotebookErr returns the first failure to read or write a note. The request must then not be sent.
+func (r *Request) NotebookErr() error {
+	if r.memory.notes == nil {
+		return nil
 	}
-}
-
-func (m recollection) get(t topic, id string) (note, bool) {
-	if m.Memory == nil {
-		return note{}, false
-	}
-	return m.notes.Get(recent.KeyOf(m.agent, string(t), id))
-}
-
-// take is get for a note that serves once.
-func (m recollection) take(t topic, id string) (note, bool) {
-	if m.Memory == nil {
-		return note{}, false
-	}
-	return m.notes.Take(recent.KeyOf(m.agent, string(t), id))
+	return r.memory.notes.err
 }
 
 func (m recollection) noteSize(id string, tokens int64) {
 	if m.Memory != nil && tokens > hiddenAllowance {
-		m.sizes.Put(recent.KeyOf(m.agent, id), tokens)
+		m.Notebook.WriteSoon(m.agent, sized.key(id), note{Tokens: tokens}.encode())
 	}
 }
 

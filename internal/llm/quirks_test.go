@@ -50,7 +50,7 @@ func TestARefusalKeepsWhatElseTheMessageHolds(t *testing.T) {
 func TestStoredReasoningGoesWithItsRefusedCallAtVercel(t *testing.T) {
 	r := parse(t, "/v3/ai/language-model", `{"prompt":[{"role":"assistant","content":[{"type":"reasoning","providerOptions":{"openai":{"itemId":"rs_1"}}},`+
 		`{"type":"text","text":"[aa-proxy] The call to the tool"},{"type":"tool-call","providerOptions":{"openai":{"itemId":"fc_2"}}}]}]}`)
-	r.Recall(&llm.Memory{}, "agent")
+	r.Recall(&llm.Memory{Notebook: llmtest.Notebook{}}, "agent", false)
 	contains(t, r.Edited(), "tool-call", "!rs_1", "!reasoning", "!fc_2")
 }
 
@@ -131,12 +131,12 @@ func TestWhatAReplySaysOfItsCost(t *testing.T) {
 }
 
 func TestALongThreadReservesItsWholeSize(t *testing.T) {
-	var memory llm.Memory
+	memory := llm.Memory{Notebook: llmtest.Notebook{}}
 	first := parse(t, "/v1/messages", `{"model":"m","messages":[],"thread":{"type":"create"}}`)
-	first.Recall(&memory, "agent")
+	first.Recall(&memory, "agent", false)
 	relay(first, llmtest.Reply{ID: "msg_1", Input: 900_000}.Body(llmtest.Anthropic), 0, llm.Tools{})
 	next := parse(t, "/v1/messages", `{"model":"m","messages":[],"thread":{"type":"continue","previous_message_id":"msg_1"}}`)
-	if next.Recall(&memory, "agent"); next.WorstCase(builtInPrices)[0].Input < 900_000 {
+	if next.Recall(&memory, "agent", false); next.WorstCase(builtInPrices)[0].Input < 900_000 {
 		t.Errorf("it reserves %+v", next.WorstCase(builtInPrices))
 	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"aa-proxy/internal/base/testenv"
 	"aa-proxy/internal/llm"
+	"aa-proxy/internal/llm/llmtest"
 	"aa-proxy/internal/llm/prices"
 )
 
@@ -117,7 +118,7 @@ func TestRecordedRequestsStayAsTheyAre(t *testing.T) {
 		if _, err := r.NewToolResults(); err != nil {
 			t.Errorf("%s: %v", x.Source, err)
 		}
-		if r.Recall(&llm.Memory{}, "agent"); r.RemoveProviderTools(removing()) != nil || r.Edited() != nil {
+		if r.Recall(&llm.Memory{Notebook: llmtest.Notebook{}}, "agent", false); r.RemoveProviderTools(removing()) != nil || r.Edited() != nil {
 			t.Errorf("%s: the request changed under allow", x.Source)
 		}
 	}

@@ -175,14 +175,14 @@ func TestNewToolResults(t *testing.T) {
 		"/model/m/converse": {"messages", `{"role":"assistant","content":[{"toolUse":{"toolUseId":"ID","name":"read"}}]},` +
 			`{"role":"user","content":[{"toolResult":{"toolUseId":"ID","content":[{"text":"ID text"}]}}]}`, "new text"},
 	} {
-		var memory llm.Memory
+		memory := llm.Memory{Notebook: llmtest.Notebook{}}
 		conversation := func(agent string, ids ...string) *llm.Request {
 			var turns []string
 			for _, id := range ids {
 				turns = append(turns, strings.ReplaceAll(c.turn, "ID", id))
 			}
 			r := parse(t, path, `{"model":"m","`+c.list+`":[`+strings.Join(turns, ",")+`]}`)
-			r.Recall(&memory, agent)
+			r.Recall(&memory, agent, false)
 			return r
 		}
 		r := conversation("a", "old", "new")
@@ -223,7 +223,7 @@ func FuzzRequest(f *testing.F) {
 		if r == nil {
 			return
 		}
-		r.Recall(&llm.Memory{}, "a")
+		r.Recall(&llm.Memory{Notebook: llmtest.Notebook{}}, "a", false)
 		r.AskForUsage()
 		_ = r.RemoveProviderTools(removing("*"))
 		results, _ := r.NewToolResults()

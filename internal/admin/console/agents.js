@@ -27,7 +27,8 @@ function editAgent(agent, refresh) {
 function columnsFor(me, refresh) {
   const toggle = (a) => reporting(() => send('POST', `agents/${a.id}/${a.suspended ? 'resume' : 'suspend'}`).then(refresh));
   const name = (a) => h('span', { style: { paddingLeft: `${Math.max(0, a.depth - 1) * 16}px` } }, a.depth > 0 && h('span.muted', '└ '),
-    h('a.name', { href: `#/decisions?agent=${a.id}`, title: `Decisions on ${a.username}` }, a.name), ' ', (a.suspended || a.halted) && badge('Suspended', 'bad'));
+    h('a.name', { href: `#/decisions?agent=${a.id}`, title: `Decisions on ${a.username}` }, a.name), ' ', (a.suspended || a.halted) && badge('Suspended', 'bad'),
+    a.budget_suspended_until && badge(`Over budget until ${new Date(a.budget_suspended_until).toLocaleString()}`, 'bad'));
   return [
     { name: 'Agent', cell: name },
     { name: 'Username', width: '22%', classes: 'wide', cell: (a) => h('code.muted', a.username) },

@@ -11,6 +11,7 @@ export const eventTypes = {
   ApprovalDenied: ['Rejected', 'accent'], ApprovalTimedOut: ['Timed out', 'accent'],
   SpendRecorded: ['Spend'], BudgetLimitApproached: ['Near cap', 'warn'], BudgetLimitExceeded: ['Over cap', 'bad'],
   A2AImpersonationAttempted: ['Impersonation'], GovernanceMutation: ['Change'], UpstreamFailed: ['Failed', 'warn'],
+  AdminAuthFailed: ['Bad token', 'bad'],
 };
 
 const labelOf = (e) => (e.event_type !== 'CredentialAlert' && verdicts[e.verdict]) || eventTypes[e.event_type] || [e.event_type];

@@ -28,6 +28,7 @@ var headlines = map[audit.Type]string{
 	audit.ApprovalTimedOut:      "Approval timed out",
 	audit.BudgetLimitApproached: "Budget alert",
 	audit.BudgetLimitExceeded:   "Budget spent",
+	audit.AdminAuthFailed:       "Bad admin tokens",
 	audit.CredentialAlert:       "Credential sent",
 }
 

@@ -12,7 +12,7 @@ import (
 func (e *Event) appendBody(out []byte) ([]byte, error) {
 	if e.Uninspected || e.OpensSocket || e.Estimated || len(e.Injected)+len(e.Findings)+len(e.MoreFingerprints)+len(e.ProviderTools) > 0 ||
 		len(e.Refs)+len(e.GraphQL)+len(e.Capabilities)+len(e.Headers)+len(e.Unseen) > 0 || e.CapabilitySource != "" || e.CostSource != "" || e.Subscription || e.Unmetered || e.Free || e.ToolAlias != "" || e.GrantID != "" ||
-
+		e.WithheldResults != 0 ||
 		e.Detail != "" || e.Hint != "" || e.Tool != "" || e.ToolKind != "" || e.ToolServer != "" || e.Arguments != "" ||
 		e.ApprovalID != "" || e.ClaimedOrgID != "" || e.ClaimedUsername != "" || e.Actor != "" {
 		withoutSeq := *e

@@ -34,6 +34,7 @@ const (
 	A2AImpersonationAttempted Type = "A2AImpersonationAttempted"
 	GovernanceMutation        Type = "GovernanceMutation"
 	UpstreamFailed            Type = "UpstreamFailed"
+	AdminAuthFailed           Type = "AdminAuthFailed"
 )
 
 // Types lists every Type.
@@ -41,6 +42,7 @@ var Types = []Type{
 	RequestForwarded, PolicyViolation, CredentialRedacted, CredentialBlocked, CredentialAlert, ToolCallIntercepted,
 	ApprovalRequested, ApprovalGranted, ApprovalDenied, ApprovalTimedOut, ApprovalEscalated,
 	SpendRecorded, BudgetLimitApproached, BudgetLimitExceeded, A2AImpersonationAttempted, GovernanceMutation, UpstreamFailed,
+	AdminAuthFailed,
 }
 
 // Verdict says what became of a request or a tool call. It is empty on events
@@ -121,6 +123,8 @@ type Event struct {
 	Unseen  []string `json:"unseen,omitempty"`
 	// ProviderTools are those that an LLM request lets the provider run.
 	ProviderTools []string `json:"provider_tools,omitempty"`
+	// WithheldResults counts the tool results in a request that an earlier turn kept from the model, and this one did again.
+	WithheldResults int `json:"withheld_results,omitempty"`
 
 	Model            string     `json:"model,omitempty"`
 	Cost             *money.USD `json:"cost_usd,omitempty"`
@@ -195,12 +199,33 @@ const (
 	oversized = "[REDACTED:OVERSIZED]"
 )
 
-// bound replaces every field that traffic can make too long to store.
-func (e *Event) bound() {
-	for _, field := range []*string{
+// texts are the fields that traffic can make long, but for those in lists.
+func (e *Event) texts() [12]*string {
+	return [...]*string{
 		&e.Reason, &e.Method, &e.Path, &e.Detail, &e.Hint, &e.Tool, &e.ToolServer, &e.Arguments,
 		&e.Model, &e.Outcome, &e.ClaimedOrgID, &e.ClaimedUsername,
-	} {
+	}
+}
+
+// TextSize returns about how many bytes traffic adds to the event.
+func (e *Event) TextSize() (bytes int) {
+	for _, field := range e.texts() {
+		bytes += min(len(*field), maxField)
+	}
+	for _, f := range e.Findings {
+		bytes += len(f.Kind) + min(len(f.Location), maxField) + len(f.Fingerprint)
+	}
+	for _, list := range [...][]string{e.MoreFingerprints, e.Refs, e.Headers, e.ProviderTools} {
+		for _, item := range list {
+			bytes += len(item)
+		}
+	}
+	return bytes
+}
+
+// bound replaces every field that traffic can make too long to store.
+func (e *Event) bound() {
+	for _, field := range e.texts() {
 		if len(*field) > maxField {
 			*field = oversized
 		}

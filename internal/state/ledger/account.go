@@ -32,10 +32,8 @@ func (s Spender) accounts() [len(tiers)]account {
 func (l *Ledger) accountsOf(s Spender) []account {
 	own := s.accounts()
 	all := own[:]
-	if l.registrars != nil {
-		for _, id := range l.registrars(s.AgentID) {
-			all = append(all, account("agent:"+id))
-		}
+	for _, id := range l.registrarsOf(s.AgentID) {
+		all = append(all, account("agent:"+id))
 	}
 	return all
 }

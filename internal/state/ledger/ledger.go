@@ -50,13 +50,13 @@ type Options struct {
 
 // A Ledger is the spend of one store. It is safe for concurrent use.
 type Ledger struct {
-	store      *store.Store
-	trail      *audit.Trail
-	now        func() time.Time
-	maxWait    time.Duration
-	registrars func(agentID string) []string
-	owner      int64 // marks this process's reservations
-	books      store.Batch[book]
+	store        *store.Store
+	trail        *audit.Trail
+	now          func() time.Time
+	maxWait      time.Duration
+	registrarsOf func(agentID string) []string
+	owner        int64 // marks this process's reservations
+	books        store.Batch[book]
 
 	held        map[account]money.USD // by this process; changed only at a commit
 	inFlight    atomic.Int64
@@ -70,9 +70,12 @@ type Ledger struct {
 
 // Open returns the ledger of a store. A process that reserves must also call Run.
 func Open(ctx context.Context, s *store.Store, trail *audit.Trail, options Options) (*Ledger, error) {
-	l := &Ledger{store: s, trail: trail, now: options.Now, registrars: options.Registrars, maxWait: cmp.Or(options.MaxWait, defaultMaxWait), owner: rand.Int64(), held: map[account]money.USD{}}
+	l := &Ledger{store: s, trail: trail, now: options.Now, registrarsOf: options.Registrars, maxWait: cmp.Or(options.MaxWait, defaultMaxWait), owner: rand.Int64(), held: map[account]money.USD{}}
 	if l.now == nil {
 		l.now = time.Now
+	}
+	if l.registrarsOf == nil {
+		l.registrarsOf = func(string) []string { return nil }
 	}
 	l.books = store.Batch[book]{Ask: func(_ *store.Tx, b *book) { b.ask() }, Flush: func(_ *store.Tx, b *book) error { return b.flush() }, Rank: store.LedgerRank}
 	return l, l.readSuspensions(ctx)

@@ -31,3 +31,26 @@ func (l *Ledger) NamedStatus(ctx context.Context, query StatusQuery, agents []*r
 	}
 	return named, err
 }
+
+// MarkSuspended notes on each agent until when a budget suspends it, going by the caps that a proxy last ran with.
+func (l *Ledger) MarkSuspended(ctx context.Context, agents ...*registry.Agent) error {
+	caps, err := l.PublishedCaps(ctx)
+	if err != nil {
+		return err
+	}
+	suspended, err := l.storedSuspensions(ctx)
+	for _, a := range agents {
+		for _, id := range append([]string{a.ID}, l.registrarsOf(a.ID)...) {
+			for _, limit := range caps {
+				if !limit.Suspend || !(Spender{a.Org, a.Team, id}).within(Spender{limit.Org, limit.Team, limit.AgentID}) {
+					continue
+				}
+				limit.Org, limit.Team, limit.AgentID = a.Org, a.Team, id
+				if c, ok := suspended[suspensionKey{a.ID, keyOf(limit)}]; ok && c.spent >= limit.Limit && c.resets().After(a.BudgetSuspendedUntil) {
+					a.BudgetSuspendedUntil = c.resets()
+				}
+			}
+		}
+	}
+	return err
+}

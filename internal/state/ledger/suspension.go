@@ -56,6 +56,16 @@ func (l *Ledger) readSuspensions(ctx context.Context) error {
 	s.mu.RLock()
 	changes := s.changes
 	s.mu.RUnlock()
+	current, err := l.storedSuspensions(ctx)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err == nil && s.changes == changes {
+		s.current = current
+	}
+	return err
+}
+
+func (l *Ledger) storedSuspensions(ctx context.Context) (map[suspensionKey]counter, error) {
 	current := map[suspensionKey]counter{}
 	err := store.Each(ctx, l.store, "SELECT agent_id, account, period, ends, spent FROM budget_suspensions WHERE ends > ?", []any{l.now().UnixMicro()}, func(row store.Row) error {
 		var key suspensionKey
@@ -64,10 +74,5 @@ func (l *Ledger) readSuspensions(ctx context.Context) error {
 		current[key] = c
 		return err
 	})
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if err == nil && s.changes == changes {
-		s.current = current
-	}
-	return err
+	return current, err
 }

@@ -37,6 +37,8 @@ type Agent struct {
 	Registered time.Time `json:"registered_at"`
 	// ByParent says that its parent registered it. It is then held to the parent's rules, limits and keys as well as its own.
 	ByParent bool `json:"registered_by_parent"`
+	// BudgetSuspendedUntil is set by Ledger.MarkSuspended.
+	BudgetSuspendedUntil time.Time `json:"budget_suspended_until,omitzero"`
 
 	tokenHash tokenHash
 	facts     policy.Agent

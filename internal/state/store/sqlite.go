@@ -56,6 +56,15 @@ func IsDamage(err error) bool {
 	return sqliteCode(err) == sqlite3.SQLITE_CORRUPT || ok && strings.HasPrefix(failure.Code, "XX")
 }
 
+// CopyTo writes a SQLite store, as it stands at one moment, to an empty file.
+func (s *Store) CopyTo(ctx context.Context, path string) error {
+	path, err := filepath.Abs(path)
+	if err == nil {
+		_, err = s.db.ExecContext(ctx, "VACUUM INTO ?", path)
+	}
+	return err
+}
+
 func unknownHolder(database string) string {
 	return "another process keeps " + database + " locked; `lsof` on that file names it"
 }

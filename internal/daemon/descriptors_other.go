@@ -1,0 +1,5 @@
+//go:build !unix
+
+package daemon
+
+func descriptorLimit() uint64 { return manyDescriptors }
