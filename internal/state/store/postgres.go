@@ -37,6 +37,11 @@ func isConflict(err error, earlier int) bool {
 		(slices.Contains([]string{pgSerializationFailure, pgDeadlock, pgLockTimeout}, failure.Code) || failure.Code == pgUniqueViolation && earlier < singlyAfter)
 }
 
+func isLockTimeout(err error) bool {
+	failure, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && failure.Code == pgLockTimeout
+}
+
 // partyTo returns whose check failed, if require was told.
 func partyTo(conflict error) (party string, isKnown bool) {
 	if failure, ok := errors.AsType[*pgconn.PgError](conflict); ok {
@@ -175,7 +180,7 @@ func (s *postgresSession) send(ctx context.Context, statements []statement) (ans
 	if err = s.pool.SendBatch(ctx, batch).Close(); err != nil && !answered {
 		s.pool.Reset() // the other connections are most likely dead too
 	}
-	if failure, ok := errors.AsType[*pgconn.PgError](err); ok && failure.Code == pgLockTimeout {
+	if isLockTimeout(err) {
 		err = fmt.Errorf("another session of the database keeps a row locked (see pg_stat_activity): %w", err)
 	}
 	return answered, err

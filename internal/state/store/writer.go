@@ -107,13 +107,15 @@ func (s *Store) commitAll(jobs []Job, groupSize int, onConflict referee) (down e
 }
 
 func (s *Store) commitGroup(group []Job, onConflict referee) (down error) {
-	for conflicts := 0; len(group) > 0; {
-		switch culprit, err := s.transact(group, conflicts); {
+	for conflicts, overtaken := 0, 0; len(group) > 0; {
+		switch culprit, err := s.transact(group, overtaken); {
 		case err == nil:
 			finish(group, nil)
 			return nil
 		case isConflict(err, conflicts):
-			conflicts++
+			if conflicts++; !isLockTimeout(err) {
+				overtaken++
+			}
 			group = onConflict(group, err, conflicts)
 		case isBadStatement(err) && len(group) > 1: // which job made it is not known
 			return s.commitAll(group, 1, onConflict)
