@@ -70,11 +70,13 @@ PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 # An archive for each platform, a Debian package for each Linux one, and their checksums. The archives hold the manual as committed.
 dist: $(DEB)
 	set -e; mkdir -p '$(DIST)'; work=$$(mktemp -d); trap 'rm -rf "$$work"' EXIT; \
-	export NUMBER='$(VERSION:v%=%)' BINARY="$$work/aa-proxy"; \
+	export NUMBER='$(VERSION:v%=%)' BINARY="$$work/aa-proxy" NOTICES="$$work/NOTICES"; \
+	go build -o "$$work/notices-tool" ./tools/notices; \
 	for platform in $(PLATFORMS); do \
 		export GOOS=$${platform%/*} GOARCH=$${platform#*/}; name=aa-proxy_$${NUMBER}_$${GOOS}_$$GOARCH; \
 		$(BUILD) -o "$$BINARY" ./cmd/aa-proxy; \
-		git -c tar.umask=022 archive --prefix="$$name/" --add-file="$$BINARY" -o "$(DIST)/$$name.tar.gz" HEAD README.md docs deploy; \
+		"$$work/notices-tool" $$GOOS $$GOARCH > "$$NOTICES"; \
+		git -c tar.umask=022 archive --prefix="$$name/" --add-file="$$BINARY" --add-file="$$NOTICES" -o "$(DIST)/$$name.tar.gz" HEAD README.md docs deploy; \
 		[ $$GOOS != linux ] || $(DEB) package -f deploy/debian/nfpm.yaml -t "$(DIST)/aa-proxy_$${NUMBER}_$$GOARCH.deb"; \
 	done
 	cd '$(DIST)' && $$(command -v sha256sum || echo shasum -a 256) aa-proxy_$(VERSION:v%=%)_* > SHA256SUMS

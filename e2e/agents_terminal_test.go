@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"aa-proxy/internal/llm/llmtest"
+	"aa-proxy/internal/state/audit"
 )
 
 func TestRealAgentsExitWithTheCodeOfFailOnBlock(t *testing.T) {
@@ -23,6 +24,17 @@ func TestRealAgentsExitWithTheCodeOfFailOnBlock(t *testing.T) {
 			if got := execute(t, newProxy(t).runAgent(argv, o, t.TempDir(), "--fail-on-block", document)); got.code != want {
 				t.Errorf("%s, %s: %v", name, document, got)
 			}
+		}
+	}
+}
+
+func TestRealAgentsNameTheirConversations(t *testing.T) {
+	for name, argv := range realAgents(t) {
+		p := newProxy(t)
+		succeed(t, p.runAgent(argv, startBareOrigin(t, true, llmtest.Handler(makesAFile).ServeHTTP), t.TempDir()))
+		// With an API key, Gemini CLI sends none.
+		if runs := decode[[]audit.Run](t, p.cli("runs", "--kind=conversation", "--format=json")); len(runs) != 1 && name != "Gemini CLI" {
+			t.Errorf("%s: %+v", name, runs)
 		}
 	}
 }

@@ -204,7 +204,7 @@ func TestTheConsoleInChromium(t *testing.T) {
 	b.click("nav a", "Approvals")
 	b.see(".approval", "git push --force origin main")
 	b.picture("approvals")
-	b.click(".approval button", "Approve")
+	b.click(".approval button:enabled", "Approve")
 	if !receive(t, "the held call", held) {
 		t.Error("the approved call did not go through")
 	}

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"debug/buildinfo"
 	"io/fs"
 	"os"
 	"os/exec"
@@ -38,6 +39,13 @@ func TestEveryPackageRunsTheDemo(t *testing.T) {
 		inDist(t, "tar", "xf", name+".tar.gz")
 		wantContains(t, succeed(t, exec.Command(filepath.Join(dist, name, "aa-proxy"), "--version")), "v9.8.7")
 		wantDemo(t, filepath.Join(dist, name, "aa-proxy"))
+		notices := string(must(os.ReadFile(filepath.Join(dist, name, "NOTICES"))))
+		wantContains(t, notices, "The Go Authors", "Copyright (c) Pydantic", "Copyright (c) 2025 models.dev", "Mario Zechner")
+		for _, module := range must(buildinfo.ReadFile(filepath.Join(dist, name, "aa-proxy"))).Deps {
+			if !strings.Contains(notices, "\n"+module.Path+" "+module.Version+"\n") {
+				t.Errorf("%s has no notice", module.Path)
+			}
+		}
 	})
 	t.Run("deb", func(t *testing.T) {
 		deb := "aa-proxy_9.8.7_" + runtime.GOARCH + ".deb"
@@ -45,6 +53,7 @@ func TestEveryPackageRunsTheDemo(t *testing.T) {
 		inDist(t, "dpkg-deb", "--extract", deb, "installed")
 		program := filepath.Join(dist, "installed/usr/bin/aa-proxy")
 		wantDemo(t, program)
+		must(os.Stat(filepath.Join(dist, "installed/usr/share/doc/aa-proxy/NOTICES")))
 		succeed(t, command(bareEnv(t), program, "ca", "path", "--state-dir", t.TempDir(), "--config", filepath.Join(dist, "installed/etc/aa-proxy/config.yaml")))
 
 		unit := string(must(os.ReadFile(filepath.Join(dist, "installed/lib/systemd/system/aa-proxy.service"))))

@@ -35,7 +35,8 @@ type exchange struct {
 	committed bool
 	modelCall *modelCall // nil unless the subject has been read, and is an LLM call
 	subject   holdable   // nil until one is judged
-	namesHost bool       // a network rule has named the host
+	transfer  transfer
+	namesHost bool // a network rule has named the host
 }
 
 // anonymous has the id under which such callers are counted.
@@ -154,7 +155,9 @@ func (x *exchange) commit(result steps.Result, call *modelCall, more ...*audit.E
 	} else {
 		err = x.save(append([]*audit.Event{x.event}, more...)...)
 	}
-	x.committed = err == nil
+	if x.committed = err == nil; x.committed {
+		x.transfer.sent = time.Now()
+	}
 	return err
 }
 
@@ -169,7 +172,7 @@ func (x *exchange) save(events ...*audit.Event) error {
 func (x *exchange) followUp(eventType audit.Type) *audit.Event {
 	e := x.event
 	return &audit.Event{
-		Type: eventType, RequestID: e.ID, RunID: e.RunID,
+		Type: eventType, RequestID: e.ID, RunID: e.RunID, ConversationID: e.ConversationID,
 		AgentID: e.AgentID, AgentName: e.AgentName, ParentAgentID: e.ParentAgentID, OrgID: e.OrgID, TeamID: e.TeamID,
 		Scheme: e.Scheme, Host: e.Host, Port: e.Port, Method: e.Method, Path: e.Path, Model: e.Model,
 	}

@@ -18,9 +18,14 @@ func (r *request) forward() error {
 	echo := r.x.config.Injector.Echo(r.x.route.Host)
 	resp, err := r.roundTrip(echo)
 	if err != nil {
-		return r.x.upstreamFailure(err)
+		failure := r.x.upstreamFailure(err)
+		r.status, r.outcome = failure.status, r.x.outcomeOf(err)
+		return failure
 	}
 	defer resp.Body.Close()
+	if r.status, r.outcome = resp.StatusCode, outcomeComplete; resp.StatusCode != http.StatusSwitchingProtocols && resp.Body != http.NoBody {
+		resp.Body = countedBody{resp.Body, &r.x.transfer.down}
+	}
 	r.x.labelRedacted(resp.Header)
 	if r.mcp == nil { // its memory can serve others while a long response goes by
 		r.inspected.CloseIfSent()
@@ -31,9 +36,11 @@ func (r *request) forward() error {
 	}
 	if err := echo.Response(resp); err != nil {
 		r.call.settleUnanswered(err)
+		r.outcome = outcomeBroken
 		return r.x.upstreamFailure(err)
 	}
 	if err := r.passResponse(resp); err != nil {
+		r.outcome = r.x.outcomeOf(err)
 		return r.brokenResponse(resp, err)
 	}
 	for name, values := range resp.Trailer {
@@ -49,6 +56,9 @@ func (r *request) roundTrip(echo *inject.Echo) (*http.Response, error) {
 	out.URL.User, out.RequestURI, out.Close = nil, "", false
 	if out.Header["User-Agent"] == nil {
 		out.Header["User-Agent"] = []string{""} // or net/http would send its own
+	}
+	if r.x.transfer.up.Store(max(out.ContentLength, 0)); out.ContentLength < 0 {
+		out.Body = countedBody{out.Body, &r.x.transfer.up}
 	}
 	if r.upgrade == webSocket {
 		out.Header["Connection"], out.Header["Upgrade"] = []string{"Upgrade"}, []string{webSocket}

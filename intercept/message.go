@@ -74,7 +74,8 @@ func (m *message) Read() (content steps.Content, err error) {
 		return content, nil
 	}
 	m.x.event.Subscription = m.opener.x.event.Subscription
-	m.call, err = m.x.newModelCall(m.calls.Parse(m.data))
+	parsed, err := m.calls.Parse(m.data)
+	m.call, err = m.x.newModelCall(parsed, err, m.opener.in.Header)
 	content.Model = m.call.describe()
 	return content, err
 }
@@ -147,6 +148,7 @@ func (m *message) Commit(result steps.Result) error {
 	if m.call == nil && len(result.Found.Findings) == 0 && !asTool && !result.Approved {
 		return nil
 	}
+	m.x.transfer.up.Store(int64(len(m.out)))
 	return m.x.commit(result, m.call)
 }
 

@@ -2,6 +2,7 @@ package intercept
 
 import (
 	"errors"
+	"net/http"
 	"time"
 
 	"aa-proxy/internal/credential/restore"
@@ -30,7 +31,7 @@ type modelCall struct {
 }
 
 // newModelCall takes what a parser returned. It returns nil for what is no LLM call.
-func (x *exchange) newModelCall(request *llm.Request, err error) (*modelCall, error) {
+func (x *exchange) newModelCall(request *llm.Request, err error, header http.Header) (*modelCall, error) {
 	switch {
 	case err != nil:
 		return nil, x.ambiguous(err)
@@ -38,6 +39,7 @@ func (x *exchange) newModelCall(request *llm.Request, err error) (*modelCall, er
 		return nil, nil
 	}
 	x.event.Model, x.event.Unmetered = x.scrub(request.Model), request.Unmetered()
+	x.event.ConversationID = x.scrub(request.ConversationID(header))
 	if request.Unknown() {
 		x.event.Detail = steps.UnknownAPI
 	}

@@ -17,7 +17,7 @@ import (
 func (c *modelCall) passReply(client *httprelay.Client, resp *http.Response) (err error) {
 	encoding, out := httprelay.ContentEncoding(resp), &replyWriter{to: client}
 	reply := c.request.NewReply(out, resp.StatusCode, resp.Header, c.replyTools())
-	defer func() { c.settle(reply.Bill(), resp.StatusCode, c.outcomeOf(err)) }()
+	defer func() { c.settle(reply.Bill(), resp.StatusCode, c.x.outcomeOf(err)) }()
 
 	out.sendHead = func(firstWrite int) {
 		// A reply that was held whole and came through unchanged can keep its length.

@@ -41,7 +41,7 @@ func (r *request) recognizeLLM() (*modelCall, error) {
 		r.endpoint = nil // the path only looked like an LLM API's
 		parsed, err = head.Suspect(body)
 	}
-	call, err := r.x.newModelCall(parsed, err)
+	call, err := r.x.newModelCall(parsed, err, r.in.Header)
 	if call != nil {
 		r.x.event.Subscription = head.IsSubscription()
 		call.exempt = (parsed.Unmetered() || parsed.HidesToolCalls()) && r.x.isExempt(r.in)

@@ -42,6 +42,9 @@ type request struct {
 	// Commit
 	asTool   *steps.Call
 	approved bool // by a person whom the network rules asked
+	// forward
+	status  int
+	outcome string
 }
 
 func newRequest(x *exchange, w http.ResponseWriter, in *http.Request, cancel context.CancelCauseFunc) *request {
@@ -94,6 +97,7 @@ func (r *request) close() {
 		r.inspected.Close()
 	}
 	r.call.release()
+	r.x.complete(r.status, r.outcome)
 }
 
 // Read takes in the whole request, scans it, and finds out what kind it is.

@@ -58,7 +58,7 @@ func (r *request) relaySocket(resp *http.Response, echo *inject.Echo) error {
 			func(bill llm.Bill) { x.chargeUnreserved(bill, http.StatusOK, outcomeComplete) })
 		defer s.calls.Close()
 	}
-	err = wsrelay.Relay(x.ctx, hijacked{conn, buffered.Reader}, server, wsrelay.Options{
+	err = wsrelay.Relay(x.ctx, hijacked{conn, buffered.Reader}, countedStream{server, &x.transfer}, wsrelay.Options{
 		Extensions: strings.Join(resp.Header.Values(wsrelay.ExtensionsHeader), ","),
 		Quota:      x.config.Inspector.Quota(),
 		FromClient: wsrelay.Direction{Message: s.fromClient, Control: s.controlFromClient},

@@ -16,7 +16,7 @@ import (
 	"aa-proxy/policy"
 )
 
-// How an LLM call ended.
+// How an exchange ended.
 const (
 	outcomeComplete  = "complete"
 	outcomeCancelled = "cancelled"
@@ -59,7 +59,7 @@ func (c *modelCall) release() {
 // settleUnanswered charges an estimate for a call that the provider got, and may well bill. It may be called on nil.
 func (c *modelCall) settleUnanswered(err error) {
 	if c != nil && c.reservation != nil {
-		c.settle(llm.Bill{Usage: c.request.Estimate(), Estimated: true}, 0, c.outcomeOf(err))
+		c.settle(llm.Bill{Usage: c.request.Estimate(), Estimated: true}, 0, c.x.outcomeOf(err))
 	}
 }
 
@@ -73,6 +73,9 @@ func (c *modelCall) settle(bill llm.Bill, status int, outcome string) {
 	spend := c.x.spendEvent(bill, status, outcome)
 	if c.request.Unmetered() {
 		spend.Unmetered, spend.Detail = true, "not metered: this API does not report what a call costs"
+	}
+	if status != http.StatusSwitchingProtocols { // a socket has only begun
+		c.x.describeEnd(spend)
 	}
 	var fetchable string
 	if bill.Background {
@@ -103,7 +106,7 @@ func (x *exchange) spendEvent(bill llm.Bill, status int, outcome string) *audit.
 		spend.ReasoningTokens += usage.Reasoning
 	}
 	if len(bill.Usage) > 0 && bill.Usage[0].Model != "" && bill.Usage[0].Model != spend.Model {
-		spend.Model = x.scrub(bill.Usage[0].Model)
+		spend.RequestedModel, spend.Model = spend.Model, x.scrub(bill.Usage[0].Model)
 	}
 	if spend.CostSource, spend.Subscription = cost.Source.String(), x.event.Subscription; cost.Source == prices.Unknown {
 		x.explainUnknownModel(spend, x.scrub(cost.Model))
@@ -146,11 +149,11 @@ func (c *modelCall) countProviderTools(bill llm.Bill) {
 }
 
 // outcomeOf names the way that a response ended.
-func (c *modelCall) outcomeOf(err error) string {
+func (x *exchange) outcomeOf(err error) string {
 	switch {
 	case err == nil:
 		return outcomeComplete
-	case c.x.ctx.Err() != nil || errors.Is(err, httprelay.ErrClientGone):
+	case x.ctx.Err() != nil || errors.Is(err, httprelay.ErrClientGone):
 		return outcomeCancelled
 	}
 	return outcomeBroken

@@ -74,7 +74,9 @@ func (p *Pipeline) Admit(ctx context.Context, route mitm.Route) (net.Conn, *mitm
 		conn, err = p.config.Upstream.Dial(ctx, x.destination())
 	}
 	if err != nil {
-		return nil, x.record(err).reply()
+		refused := x.record(err)
+		x.complete(refused.status, outcomeBroken)
+		return nil, refused.reply()
 	}
 	return x.watchTunnel(conn), nil
 }
@@ -109,8 +111,9 @@ func (x *exchange) watchTunnel(conn net.Conn) net.Conn {
 			_ = x.record(cause)
 		}
 		_ = conn.Close()
+		x.complete(0, outcomeComplete)
 	}
-	return watchedConn{conn, startWatchdog(end, func() error {
+	return watchedConn{conn, countedStream{conn, &x.transfer}, startWatchdog(end, func() error {
 		again, err := x.pipeline.identify(x.ctx, x.route, x.method, "")
 		if err != nil {
 			return err
@@ -129,8 +132,13 @@ func (admitted) Admit(*steps.Call, policy.Decision) (steps.Admission, error) {
 
 type watchedConn struct {
 	net.Conn
-	watch *watchdog
+	counted countedStream
+	watch   *watchdog
 }
+
+func (c watchedConn) Read(p []byte) (int, error) { return c.counted.Read(p) }
+
+func (c watchedConn) Write(p []byte) (int, error) { return c.counted.Write(p) }
 
 func (c watchedConn) Close() error {
 	c.watch.stop()

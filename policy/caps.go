@@ -16,6 +16,7 @@ const (
 	TierOrg    Tier = "org"
 	TierTeam   Tier = "team"
 	TierAgent  Tier = "agent"
+	TierRun    Tier = "run"
 )
 
 // A Period is how often a cap resets.
@@ -34,6 +35,7 @@ type Cap struct {
 	// Org, Team and AgentID name the spender as far as the tier needs: a team is
 	// counted within its org, and an agent by its id alone.
 	Org, Team, AgentID string
+	RunID              string `json:",omitempty"`
 
 	Period   Period
 	Length   time.Duration // of a Window
@@ -43,6 +45,11 @@ type Cap struct {
 	Document string
 	// IgnoresSubscriptions keeps out the calls that are made with the login of a subscription.
 	IgnoresSubscriptions bool
+}
+
+// RunCap returns the cap of one `aa-proxy run`: a window that outlasts it.
+func RunCap(runID string, limit money.USD) Cap {
+	return Cap{Tier: TierRun, RunID: runID, Period: Window, Length: 366 * 24 * time.Hour, Zone: time.UTC, Limit: limit, Document: "--budget"}
 }
 
 // Bounds returns the calendar day or month that holds now, or a window that opens now.
@@ -71,7 +78,9 @@ func startOfDay(year int, month time.Month, day int, zone *time.Location) time.T
 
 // String describes the cap, as in "org daily limit of $20.00".
 func (c Cap) String() string {
-	if c.Period == Window {
+	if c.Tier == TierRun {
+		return "run's limit of " + c.Limit.String()
+	} else if c.Period == Window {
 		return fmt.Sprintf("%s limit of %s per %s window", c.Tier, c.Limit, c.Length)
 	}
 	return fmt.Sprintf("%s %s limit of %s", c.Tier, c.Period, c.Limit)
@@ -88,7 +97,9 @@ func (c Cap) Judge(spent money.USD, resets time.Time) *Decision {
 // Refusal returns the decision for a call that finds the cap spent. Resets may be zero if it is not known.
 func (c Cap) Refusal(resets time.Time) Decision {
 	hint := "raise the budget in " + c.Document + ", or wait for the reset"
-	if !resets.IsZero() {
+	if c.Tier == TierRun {
+		hint = "start the run with a higher --budget"
+	} else if !resets.IsZero() {
 		hint += " at " + resets.In(c.Zone).Format(time.RFC3339)
 	}
 	return Decision{Reason: ReasonBudget, Stage: StageBudget, Document: c.Document, Detail: "the " + c.String() + " is spent", Hint: hint}

@@ -86,7 +86,7 @@ func (p *Policy) collect(agent *Agent) *cascade {
 		docs = append(docs, slices.DeleteFunc(p.documentsOf(key), func(d *document) bool { return slices.Contains(docs, d) })...)
 		caps = append(caps, capsFor(p.byScope[scope{agentScope, key.agentID}], lineage{agentID: key.agentID})...)
 	}
-	c := &cascade{docs: docs, credentials: credentialsFor(docs), caps: caps, hasToolRules: len(p.toolScoped) > 0}
+	c := &cascade{docs: docs, credentials: credentialsFor(docs), caps: append(caps, p.moreCaps...), hasToolRules: len(p.toolScoped) > 0}
 	for _, d := range slices.Concat(docs, p.toolScoped) {
 		c.hasToolRules = c.hasToolRules || d.allow.plain|d.deny.plain != 0 || len(d.allow.mcpTools)+len(d.deny.mcpTools) > 0
 		c.namesHTTPRequest = c.namesHTTPRequest || d.tools[httpRequestTool] != nil || d.scope == scope{toolScope, httpRequestTool}

@@ -26,6 +26,14 @@ type Options struct {
 	// ToolCapabilities adds to the table of well-known tools, as in {"deploy": {"terminal_exec"}}.
 	// A tool that is listed is not judged by its shape, and one with an empty list has no capability.
 	ToolCapabilities map[string][]string
+	// Caps apply to every agent, after those of the documents.
+	Caps []Cap
+}
+
+// A Source is a file of a policy, as it was read.
+type Source struct {
+	Name string `json:"name"`
+	Text string `json:"text"`
 }
 
 // A Policy is an immutable set of documents. It is safe for concurrent use.
@@ -35,6 +43,8 @@ type Policy struct {
 	toolScoped []*document
 	tools      capability.Table
 	warnings   Problems
+	moreCaps   []Cap
+	sources    []Source
 
 	mu       sync.RWMutex
 	cascades map[cascadeKey]*cascade
@@ -81,6 +91,9 @@ func DefaultWith(options Options) (*Policy, error) {
 // Warnings returns what was odd but did not stop the policy from loading.
 func (p *Policy) Warnings() []Problem { return slices.Clone(p.warnings) }
 
+// Sources returns the files that the policy was read from.
+func (p *Policy) Sources() []Source { return slices.Clone(p.sources) }
+
 // Len returns the number of documents.
 func (p *Policy) Len() int { return len(p.docs) }
 
@@ -124,7 +137,9 @@ func (l *loader) finish(options Options) (*Policy, error) {
 	}
 	p := newPolicy(l.docs, table)
 	p.settleOverlaps()
+	p.moreCaps = options.Caps
 	for _, file := range l.files {
+		p.sources = append(p.sources, Source{file.Name(), file.Text})
 		l.problems = append(l.problems, file.Problems()...)
 	}
 	if err := l.problems.Err(); err != nil {

@@ -75,6 +75,7 @@ func approvalListCommand() *cobra.Command {
 	list.add(cmd, 100)
 	addOrgTeamFilter(cmd, &filter.OrgID, &filter.TeamID)
 	cmd.Flags().StringVar(&filter.AgentID, "agent", "", "only this `agent`, by id, name or username")
+	findRuns := addRunFilter(cmd, &filter.RunID, &filter.ConversationID)
 	cmd.Flags().Var(parsedFlag(&filter.State, oneOf(approval.States)), "state",
 		"only this `state`: pending, approved, rejected or timed_out (default pending)")
 	cmd.Flags().BoolVar(&all, "all", false, "every state")
@@ -85,6 +86,8 @@ func approvalListCommand() *cobra.Command {
 			filter.State = ""
 		}
 		if filter.AgentID, err = agentID(cmd, s, filter.AgentID); err != nil {
+			return err
+		} else if err := findRuns(s); err != nil {
 			return err
 		}
 		rows, err := approvalsOf(s).List(cmd.Context(), filter, int(list.limit))

@@ -14,6 +14,7 @@ import (
 	"aa-proxy/internal/cli/progress"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/store"
+	"aa-proxy/internal/state/timeline"
 )
 
 func auditCommand() *cobra.Command {
@@ -30,6 +31,7 @@ func addFilterFlags(cmd *cobra.Command, f *audit.Filter) {
 	flags.StringVar(&f.TeamID, "team-id", "", "only this `team`")
 	flags.StringVar(&f.AgentID, "agent", "", "only this `agent`, by id, name or username")
 	flags.Var(parsedFlag(&f.Host, audit.ParseHost), "host", "only this host or `glob`")
+	flags.StringVar(&f.Text, "search", "", "only events with this `text` in their host, path or tool")
 	flags.Var(parsedFlag(&f.Since, audit.ParseTime), "since", "from this `time` on: an age such as 15m or 7d, a date, or RFC 3339")
 	flags.Var(parsedFlag(&f.Until, audit.ParseTime), "until", "before this `time`")
 	completeWith(cmd, "verdict", audit.Verdicts...)
@@ -40,8 +42,11 @@ func addFilterFlags(cmd *cobra.Command, f *audit.Filter) {
 func onTrail(cmd *cobra.Command, run func(*audit.Trail, audit.Filter) error) *cobra.Command {
 	var filter audit.Filter
 	addFilterFlags(cmd, &filter)
+	findRuns := addRunFilter(cmd, &filter.RunID, &filter.ConversationID)
 	return onStore(cmd, func(s *store.Store, _ []string) (err error) {
 		if filter.AgentID, err = agentID(cmd, s, filter.AgentID); err != nil {
+			return err
+		} else if err := findRuns(s); err != nil {
 			return err
 		}
 		return run(audit.NewTrail(s), filter)
@@ -51,9 +56,19 @@ func onTrail(cmd *cobra.Command, run func(*audit.Trail, audit.Filter) error) *co
 func auditListCommand() *cobra.Command {
 	var list listFlags
 	cmd := &cobra.Command{Use: "list", Short: "List the newest events, oldest first", Args: cobra.NoArgs,
-		Example: "  aa-proxy audit list --verdict block --since 24h"}
+		Example: "  aa-proxy audit list --verdict block --since 24h\n  aa-proxy audit list --run last    # as a timeline"}
 	list.add(cmd, 100)
 	return onTrail(cmd, func(trail *audit.Trail, filter audit.Filter) error {
+		if filter.RunID+filter.ConversationID != "" && !cmd.Flags().Changed("limit") {
+			list.limit = 0
+		}
+		if filter.RunID+filter.ConversationID != "" && list.format == listing.Table && filter.Verdict == "" && filter.Type == "" {
+			steps, err := timeline.Read(cmd.Context(), trail, filter, int(list.limit))
+			if err == nil {
+				_, err = fmt.Fprint(cmd.OutOrStdout(), steps.Text())
+			}
+			return err
+		}
 		out := listing.NewWriter(cmd.OutOrStdout(), list.format, audit.Columns)
 		if _, err := trail.Each(cmd.Context(), filter, int(list.limit), out.Write); err != nil {
 			return err

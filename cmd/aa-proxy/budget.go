@@ -1,12 +1,14 @@
 package main
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"aa-proxy/internal/base/listing"
 	"aa-proxy/internal/base/money"
+	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/ledger"
 	"aa-proxy/internal/state/registry"
 	"aa-proxy/internal/state/store"
@@ -31,7 +33,15 @@ func budgetStatusCommand() *cobra.Command {
 	addPolicyFlag(cmd, &path, "take the caps from this policy `file` or folder (default those that a proxy last ran with)")
 	addOrgTeamFilter(cmd, &only.Org, &only.Team)
 	cmd.Flags().StringVar(&only.AgentID, "agent", "", "only this `agent`, by id, name or username")
+	var runs audit.Filter
+	findRuns := addRunFilter(cmd, &runs.RunID, &runs.ConversationID)
 	return onStore(cmd, func(s *store.Store, _ []string) error {
+		if err := findRuns(s); err != nil {
+			return err
+		} else if runs.RunID+runs.ConversationID != "" {
+			found, err := audit.NewTrail(s).Runs(cmd.Context(), runs, "", 0, 0)
+			return cmp.Or(err, printList(cmd, list, budgetColumns, ledger.RunLines(found)))
+		}
 		lines, err := budgetStatus(cmd, s, path, only)
 		if err != nil {
 			return err

@@ -32,16 +32,20 @@ func budgetAdjustCommand() *cobra.Command {
 	flags.BoolVar(&estimates, "estimates", false, "every estimated charge that has not been corrected")
 	flags.Var(parsedFlag(&filter.Since, audit.ParseTime), "since", "with --estimates, those from this `time` on (default 24h)")
 	flags.StringVar(&filter.AgentID, "agent", "", "with --estimates, only those of this `agent`")
+	findRuns := addRunFilter(cmd, &filter.RunID, &filter.ConversationID)
 	flags.StringVar(&adjustment.Note, "reason", "", "`text` for the audit trail")
 	_ = cmd.MarkFlagRequired("cost")
 	format := addReportFormatFlag(cmd)
 	cmd.Args = func(_ *cobra.Command, ids []string) error {
-		if estimates == (len(ids) > 0) || !estimates && (flags.Changed("since") || flags.Changed("agent")) {
+		if estimates == (len(ids) > 0) || !estimates && (flags.Changed("since") || flags.Changed("agent") || filter.RunID+filter.ConversationID != "") {
 			return errors.New("name the events to correct, or else pass --estimates, which --since and --agent narrow")
 		}
 		return nil
 	}
 	return onStore(cmd, func(s *store.Store, ids []string) error {
+		if err := findRuns(s); err != nil {
+			return err
+		}
 		charges, err := chargesToAdjust(cmd, s, ids, filter)
 		if err != nil {
 			return err

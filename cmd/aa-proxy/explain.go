@@ -5,18 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
-	"net/url"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"aa-proxy/egress"
 	"aa-proxy/internal/base/listing"
 	"aa-proxy/internal/cli/explain"
-	"aa-proxy/internal/rules/network"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/ledger"
 	"aa-proxy/internal/state/ratelimit"
@@ -28,15 +24,13 @@ import (
 
 // explainFlags describe the action to explain.
 type explainFlags struct {
-	explain.Question
-	agent, org, team         string
-	tool, args, result, tier string
-	headers, pushed          []string
+	explain.Action
+	agent, org, team string
 }
 
 func policyExplainCommand() *cobra.Command {
 	var path string
-	q := explainFlags{Question: explain.Question{At: time.Now()}}
+	q := explainFlags{Action: explain.Action{Question: explain.Question{At: time.Now()}}}
 	cmd := &cobra.Command{
 		Use:   "explain [URL]",
 		Short: "Show how each stage judges a request or a tool call",
@@ -53,19 +47,20 @@ func policyExplainCommand() *cobra.Command {
 	flags.StringVar(&q.org, "org", "", "judge as if the agent were in this `org`")
 	flags.StringVar(&q.team, "team", "", "judge as if the agent were in this `team`")
 	flags.StringVar(&q.To.Method, "method", "GET", "the request's `method`")
-	flags.StringArrayVar(&q.headers, "header", nil, "a `header` of the request, as \"Name: value\"; repeatable")
-	flags.StringArrayVar(&q.pushed, "push", nil, "judge a git push of this `branch` or ref to the URL; :BRANCH deletes it; repeatable")
+	flags.StringArrayVar(&q.Headers, "header", nil, "a `header` of the request, as \"Name: value\"; repeatable")
+	flags.StringArrayVar(&q.Pushed, "push", nil, "judge a git push of this `branch` or ref to the URL; :BRANCH deletes it; repeatable")
 	flags.StringVar(&q.Model, "model", "", "the `model` of an LLM call")
-	flags.StringVar(&q.tool, "tool", "", "the `name` of the tool that is called")
-	flags.StringVar(&q.args, "args", "", "the call's arguments or the request's body, as `JSON` or free text")
-	flags.StringVar(&q.result, "tool-result", "", "judge this `result` of the tool in place of the call")
-	flags.StringVar(&q.tier, "child-risk-tier", "", "the child's `tier`, for --tool agent_spawn")
+	flags.StringVar(&q.Tool, "tool", "", "the `name` of the tool that is called")
+	flags.StringVar(&q.Args, "args", "", "the call's arguments or the request's body, as `JSON` or free text")
+	flags.StringVar(&q.Result, "tool-result", "", "judge this `result` of the tool in place of the call")
+	flags.StringVar(&q.Tier, "child-risk-tier", "", "the child's `tier`, for --tool agent_spawn")
 	flags.BoolVar(&q.Credential, "with-credential", false, "judge as if the request held a credential")
 	flags.Var(parsedFlag(&q.At, audit.ParseTime), "at", "judge the schedule at this `time`, such as 2026-03-31T22:00:00Z (default now)")
 	// Opening the store may create or migrate it, so a bad question or policy is refused first.
 	var loaded *policy.Policy
 	cmd.PreRunE = func(cmd *cobra.Command, args []string) (err error) {
-		if err := q.readAction(args); err != nil {
+		q.URL = strings.Join(args, "")
+		if err := q.Read(); err != nil {
 			return usageError{err}
 		}
 		loaded, err = readPolicy(cmd, path)
@@ -78,69 +73,6 @@ func policyExplainCommand() *cobra.Command {
 		}
 		return printExplanation(cmd.OutOrStdout(), *format, answer)
 	})
-}
-
-func (q *explainFlags) readAction(args []string) (err error) {
-	q.Header = http.Header{}
-	for _, line := range q.headers {
-		name, value, ok := strings.Cut(line, ":")
-		if !ok {
-			return errors.New(`give --header as "Name: value"`)
-		}
-		q.Header.Add(strings.TrimSpace(name), strings.TrimSpace(value))
-	}
-	call := &policy.ToolCall{Name: q.tool, Args: []byte(q.args)}
-	if q.result != "" {
-		call.Result = []byte(q.result)
-	}
-	switch {
-	case len(args) > 0:
-		if q.Body = call.Args; q.tool != "" && q.tool != policy.HTTPRequest.String() && q.tool != policy.Message.String() {
-			q.Call, call.Kind = call, policy.MCP
-		}
-		return q.readURL(q.asPush(args[0]))
-	case q.tool == "":
-		return errors.New("give a URL, or a tool with --tool")
-	case q.tool == policy.AgentSpawn.String():
-		call.Kind = policy.AgentSpawn
-		call.ChildRiskTier, err = policy.ParseRiskTier(q.tier)
-	}
-	q.Call = call
-	return err
-}
-
-// asPush returns the URL that git would push to, if there is a push to judge.
-func (q *explainFlags) asPush(remote string) string {
-	if q.pushed == nil {
-		return remote
-	}
-	q.To.Method, q.To.Recorded = http.MethodPost, &network.Summary{}
-	for _, pushed := range q.pushed {
-		name := strings.TrimPrefix(pushed, ":")
-		if !strings.HasPrefix(name, "refs/") {
-			pushed = strings.TrimSuffix(pushed, name) + "refs/heads/" + name
-		}
-		q.To.Recorded.Refs = append(q.To.Recorded.Refs, pushed)
-	}
-	return strings.TrimSuffix(remote, "/") + "/git-receive-pack"
-}
-
-func (q *explainFlags) readURL(text string) error {
-	if !strings.Contains(text, "://") {
-		text = "https://" + text
-	}
-	u, err := url.Parse(text)
-	if err != nil {
-		return fmt.Errorf("not a URL: %w", errors.Unwrap(err))
-	}
-	// On the wire, a WebSocket has the scheme of the request that opens it.
-	q.To.OpensSocket = strings.HasPrefix(u.Scheme, "ws")
-	q.To.Scheme, q.To.URI, q.Path = strings.Replace(u.Scheme, "ws", "http", 1), u.RequestURI(), u.Path
-	if _, q.To.Port, err = egress.SplitPort(u.Host); err != nil {
-		return err
-	}
-	q.To.Host, err = egress.CanonicalHost(u.Hostname())
-	return err
 }
 
 func (q *explainFlags) ask(cmd *cobra.Command, s *store.Store, loaded *policy.Policy) (answer explain.Explanation, err error) {

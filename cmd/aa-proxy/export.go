@@ -6,19 +6,21 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"aa-proxy/internal/base/listing"
 	"aa-proxy/internal/cli/progress"
+	"aa-proxy/internal/export/ocsf"
 	"aa-proxy/internal/state/access"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/store"
 )
 
 func auditExportCommand() *cobra.Command {
-	var format listing.Format
+	format, formats := listing.JSONL, append(slices.Clone(listing.Formats), ocsf.Format)
 	var path string
 	var unchecked bool
 	cmd := &cobra.Command{
@@ -27,7 +29,10 @@ func auditExportCommand() *cobra.Command {
 		Example: "  aa-proxy audit compliance-export --org-id acme --format jsonl --output-file acme-audit.jsonl",
 		Args:    cobra.NoArgs,
 	}
-	addFormatFlag(cmd, &format, listing.JSONL)
+	value := parsedFlag(&format, oneOf(formats))
+	cobra.CheckErr(value.Set(string(format)))
+	cmd.Flags().Var(value, "format", "the output `format`: table, json, jsonl, csv or ocsf")
+	completeWith(cmd, "format", formats...)
 	addOutputFlag(cmd, &path)
 	cmd.Flags().BoolVar(&unchecked, "no-verify", false, "export without checking the chain first, and save what can be read of a damaged store")
 	return onTrail(cmd, func(trail *audit.Trail, filter audit.Filter) error {
@@ -41,14 +46,14 @@ func auditExportCommand() *cobra.Command {
 				}
 				cmd.PrintErrf("The audit trail is intact.\nhead: %s\n", report.Head)
 			}
-			out := listing.NewWriter(to, format, audit.Columns)
+			writeEvent, end := ocsf.NewWriter(to, format)
 			meter := progress.New(cmd.ErrOrStderr(), "events read")
 			defer meter.Done()
 			write := func(e *audit.Event) error {
 				if events++; !progress.IsTerminal(to) {
 					meter.Set(events)
 				}
-				return out.Write(e)
+				return writeEvent(e)
 			}
 			if unchecked {
 				lost, err = trail.Salvage(cmd.Context(), filter, write)
@@ -58,7 +63,7 @@ func auditExportCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return out.Close()
+			return end()
 		})
 		if err == nil {
 			cmd.PrintErrf("Events exported: %d\n", events)

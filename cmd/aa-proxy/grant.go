@@ -34,8 +34,11 @@ func grantListCommand() *cobra.Command {
 	list.add(cmd, 0)
 	addOrgTeamFilter(cmd, &filter.OrgID, &filter.TeamID)
 	cmd.Flags().StringVar(&filter.AgentID, "agent", "", "only this `agent`, by id, name or username")
+	findRuns := addRunFilter(cmd, &filter.RunID, &filter.ConversationID)
 	return onStore(cmd, func(s *store.Store, _ []string) (err error) {
 		if filter.AgentID, err = agentID(cmd, s, filter.AgentID); err != nil {
+			return err
+		} else if err := findRuns(s); err != nil {
 			return err
 		}
 		rows, err := approvalsOf(s).Grants(cmd.Context(), filter)

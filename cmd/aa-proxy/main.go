@@ -38,7 +38,7 @@ func main() {
 	}
 	root.Long = root.Short + ".\n\nEvery flag can also be set by the variable AA_PROXY_<FLAG>, or by a key in --config FILE."
 	root.PersistentFlags().String("config", "", "YAML `file` whose keys are flag names")
-	root.AddCommand(initCommand(), serveCommand(), runCommand(), watchCommand(), envCommand(), connectCommand(), demoCommand(), scanCommand(), caCommand(),
+	root.AddCommand(initCommand(), serveCommand(), runCommand(), runsCommand(), watchCommand(), envCommand(), connectCommand(), demoCommand(), scanCommand(), caCommand(),
 		policyCommand(), agentCommand(), auditCommand(), budgetCommand(), approvalCommand(), grantCommand(), waiveCommand(), waiverCommand(),
 		principalCommand(), accessCommand(), backupCommand())
 	// Cobra has parsed flags and checked arguments by now, so any earlier error is a usage error.

@@ -77,6 +77,7 @@ func (f *proxyFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&opts.Webhook.URL, "webhook-url", "",
 		"`URL` to notify of approvals, blocks and budget alerts; Slack's incoming webhooks work")
 	flags.StringVar(&opts.Webhook.Secret, "webhook-secret", "", "`secret` with which to sign each delivery")
+	flags.StringVar(&opts.OTLP.Endpoint, "otlp-endpoint", "", "`URL` of an OpenTelemetry collector, to get events as logs and model calls as spans")
 	flags.StringVar(&f.logFile, "log-file", "", "append the log to this `file`")
 	f.logLevel = "info"
 	levels := []string{"info", "warn", "error"}

@@ -10,17 +10,20 @@ import (
 	"net/netip"
 	"net/url"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"aa-proxy/internal/base/money"
 	"aa-proxy/internal/cli/run"
 	"aa-proxy/internal/credential/inject"
 	"aa-proxy/internal/credential/secrets"
 	"aa-proxy/internal/daemon"
 	"aa-proxy/internal/state/audit"
+	"aa-proxy/policy"
 )
 
 const (
@@ -38,6 +41,7 @@ var loopback = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustPa
 type runFlags struct {
 	proxyFlags
 	agent, console              string
+	budget                      money.USD
 	isolate, quiet, failOnBlock bool
 }
 
@@ -58,8 +62,17 @@ func runCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&f.failOnBlock, "fail-on-block", false, fmt.Sprintf("exit with %d if a request or a tool call was refused", blockedCode))
 	cmd.Flags().StringVar(&f.console, "console", "", "serve the console too, on a free port or with --console=`ADDRESS`")
 	cmd.Flags().Lookup("console").NoOptDefVal = anyLocalPort
+	cmd.Flags().Var(parsedFlag(&f.budget, parseBudget), "budget", "the most that this run may spend, in `dollars`, beside any budget of the policy")
 	cmd.Flags().BoolVarP(&f.quiet, "quiet", "q", false, "print no summary")
 	return cmd
+}
+
+func parseBudget(text string) (money.USD, error) {
+	limit, err := money.Parse(strings.TrimPrefix(text, "$"))
+	if err == nil && limit <= 0 {
+		err = errors.New("it must be more than 0")
+	}
+	return limit, err
 }
 
 func (f *runFlags) run(cmd *cobra.Command, argv []string) error {
@@ -71,7 +84,10 @@ func (f *runFlags) run(cmd *cobra.Command, argv []string) error {
 	tally, notifier := &run.Tally{BuiltInPolicy: opts.PolicyPath == "", Isolated: f.isolate}, run.NewNotifier(f.isolate)
 	notifier.Quiet, opts.Waiting, opts.Version = f.quiet, notifier.Waiting, buildVersion()
 	opts.Observer, opts.Log.Logger = tally.Observe, opts.Log.Hook(tally)
-	opts.Sole, opts.FixedPolicy = &daemon.Sole{Agent: f.agent, RunID: audit.NewRunID()}, f.isolate
+	opts.Sole, opts.FixedPolicy = &daemon.Sole{Agent: f.agent, RunID: audit.NewRunID(), Program: filepath.Base(argv[0])}, f.isolate
+	if f.budget > 0 {
+		opts.PolicyOptions.Caps = []policy.Cap{policy.RunCap(opts.Sole.RunID, f.budget)}
+	}
 	opts.Secrets.Known = secrets.FromEnvironment(os.Environ())
 	if !f.isolate {
 		opts.Egress.AllowPrivate = append(opts.Egress.AllowPrivate, loopback...)

@@ -76,7 +76,7 @@ var boolWords = map[string]string{"yes": "true", "on": "true", "no": "false", "o
 // inherits reports whether a flag may come from the environment or the config file.
 // An agent that is set there for run must not silently filter every listing, nor may one setting make every approval last.
 func inherits(cmd *cobra.Command, flag *pflag.Flag) bool {
-	return flag.Name != "for" && (flag.Name != "agent" || cmd.Name() == "run")
+	return !slices.Contains([]string{"for", "run", "conversation", "search", "kind"}, flag.Name) && (flag.Name != "agent" || cmd.Name() == "run")
 }
 
 func settableFlags(cmd *cobra.Command) (flags []*pflag.Flag) {

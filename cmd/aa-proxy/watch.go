@@ -27,8 +27,13 @@ func watchCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().StringVar(&agent, "agent", "", "only this `agent`, by id, name or username")
+	var runID, conversationID string
+	findRuns := addRunFilter(cmd, &runID, &conversationID)
 	return onStore(withoutStore(waitForIt, cmd), func(s *store.Store, _ []string) (err error) {
-		source := watch.Source{Trail: audit.NewTrail(s), Approvals: approvalsOf(s), Actor: localActor()}
+		if err := findRuns(s); err != nil {
+			return err
+		}
+		source := watch.Source{RunID: runID, ConversationID: conversationID, Trail: audit.NewTrail(s), Approvals: approvalsOf(s), Actor: localActor()}
 		if source.AgentID, err = agentID(cmd, s, agent); err != nil {
 			return err
 		}

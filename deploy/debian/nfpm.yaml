@@ -15,6 +15,7 @@ contents:
   - {src: "${BINARY}", dst: /usr/bin/aa-proxy, expand: true}
   - {src: deploy/systemd/aa-proxy.service, dst: /lib/systemd/system/aa-proxy.service}
   - {src: deploy/systemd/config.yaml, dst: /etc/aa-proxy/config.yaml, type: config}
+  - {src: "${NOTICES}", dst: /usr/share/doc/aa-proxy/NOTICES, expand: true}
   - {src: README.md, dst: /usr/share/doc/aa-proxy/README.md}
   - {src: docs, dst: /usr/share/doc/aa-proxy/docs, type: tree}
   - {src: deploy, dst: /usr/share/doc/aa-proxy/deploy, type: tree}

@@ -4,10 +4,11 @@ WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
-RUN make build && mkdir -m 700 /state && mkdir /trust && mkdir -m 1777 /scratch
+RUN make build && go run ./tools/notices linux "$(go env GOARCH)" > /NOTICES && mkdir -m 700 /state && mkdir /trust && mkdir -m 1777 /scratch
 
 FROM scratch
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
+COPY --from=build /NOTICES /usr/share/doc/aa-proxy/NOTICES
 COPY --from=build /src/bin/aa-proxy /usr/bin/aa-proxy
 COPY --from=build --chown=65532:65532 /state /var/lib/aa-proxy
 COPY --from=build --chown=65532:65532 /trust /trust

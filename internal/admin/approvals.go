@@ -5,20 +5,26 @@ import (
 	"net/http"
 	"slices"
 
+	"aa-proxy/internal/rules/callview"
 	"aa-proxy/internal/state/approval"
 )
 
 type shownApproval struct {
 	*approval.Approval
 	MayDecide bool `json:"may_decide"`
+	// Lines lay out the arguments of one that is pending.
+	Lines []callview.Marked `json:"lines,omitempty"`
 }
 
 func (c *call) show(a *approval.Approval) shownApproval {
-	return shownApproval{a, a.State == approval.Pending && c.scope.Principal.MayDecide(a)}
+	if a.State != approval.Pending {
+		return shownApproval{Approval: a}
+	}
+	return shownApproval{a, c.scope.Principal.MayDecide(a), callview.Mark(a.Arguments, a.Rule)}
 }
 
 func (c *call) listApprovals() (_ any, err error) {
-	f := approval.Filter{TeamID: c.query.Get("team_id"), Visible: c.scope.Rows()}
+	f := approval.Filter{TeamID: c.query.Get("team_id"), RunID: c.query.Get("run"), ConversationID: c.query.Get("conversation"), Visible: c.scope.Rows()}
 	f.AgentID, err = c.agentParameter()
 	if err := cmp.Or(err, parameter(c, "state", &f.State, among(approval.States))); err != nil {
 		return nil, err
@@ -57,7 +63,7 @@ func decide(grant bool) func(*call) (any, error) {
 }
 
 func (c *call) listGrants() (_ any, err error) {
-	f := approval.Filter{TeamID: c.query.Get("team_id"), Visible: c.scope.Rows()}
+	f := approval.Filter{TeamID: c.query.Get("team_id"), RunID: c.query.Get("run"), ConversationID: c.query.Get("conversation"), Visible: c.scope.Rows()}
 	if f.AgentID, err = c.agentParameter(); err != nil {
 		return nil, err
 	}

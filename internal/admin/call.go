@@ -69,7 +69,7 @@ func (c *call) run(route route) (any, error) {
 		return nil, err
 	}
 	switch p := c.scope.Principal; {
-	case c.viewer != nil && c.r.Method != http.MethodGet:
+	case c.viewer != nil && c.r.Method != http.MethodGet && route.pattern != explainRoute:
 		return nil, failf(http.StatusForbidden, "nothing can be changed while viewing as another principal")
 	case route.rank >= admins && !p.IsAdmin():
 		return nil, failf(http.StatusForbidden, "this needs the attribute admin=true")

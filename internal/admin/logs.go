@@ -9,6 +9,7 @@ import (
 
 	"aa-proxy/internal/base/listing"
 	"aa-proxy/internal/base/safetext"
+	"aa-proxy/internal/export/ocsf"
 	"aa-proxy/internal/state/audit"
 )
 
@@ -21,7 +22,7 @@ const (
 
 func (c *call) eventFilter() (f audit.Filter, err error) {
 	f = c.scope.Events()
-	f.TeamID = c.query.Get("team_id")
+	f.TeamID, f.RunID, f.ConversationID, f.Text = c.query.Get("team_id"), c.query.Get("run"), c.query.Get("conversation"), c.query.Get("search")
 	f.AgentID, err = c.agentParameter()
 	err = cmp.Or(err,
 		parameter(c, "verdict", &f.Verdict, among(audit.Verdicts)),
@@ -71,22 +72,22 @@ func (w deadlineWriter) Write(p []byte) (int, error) {
 }
 
 var exportTypes = map[listing.Format]string{
-	listing.JSONL: "application/jsonl", listing.JSON: "application/json", listing.CSV: "text/csv; charset=utf-8",
+	listing.JSONL: "application/jsonl", listing.JSON: "application/json", ocsf.Format: "application/jsonl", listing.CSV: "text/csv; charset=utf-8",
 }
 
 func (c *call) exportEvents() (any, error) {
 	f, err := c.eventFilter()
 	format := listing.JSONL
-	err = cmp.Or(err, parameter(c, "format", &format, among([]listing.Format{listing.JSONL, listing.JSON, listing.CSV})))
+	err = cmp.Or(err, parameter(c, "format", &format, among([]listing.Format{listing.JSONL, listing.JSON, listing.CSV, ocsf.Format})))
 	return raw(func() {
 		c.w.Header().Set("Content-Type", exportTypes[format])
 		c.w.Header().Set("Content-Disposition", "attachment; filename=audit."+string(format))
-		out := listing.NewWriter(deadlineWriter{c.w}, format, audit.Columns)
-		_, err := c.Trail.Each(c.ctx, f, 0, out.Write)
+		write, end := ocsf.NewWriter(deadlineWriter{c.w}, format)
+		_, err := c.Trail.Each(c.ctx, f, 0, write)
 		if err != nil {
 			c.report(err)
 		}
-		if err != nil || out.Close() != nil {
+		if err != nil || end() != nil {
 			panic(http.ErrAbortHandler) // so that a truncated export does not look complete
 		}
 	}), err

@@ -31,6 +31,7 @@ type Metrics struct {
 	findings      map[string]uint64
 	input, output int64
 	spent         money.USD
+	latencies     latencies
 }
 
 type eventLabels struct{ kind, verdict, stage string }
@@ -44,6 +45,7 @@ func (m *Metrics) Observe(events []*audit.Event) {
 	}
 	for _, e := range events {
 		countUnder(m.events, eventLabels{string(e.Type), string(e.Verdict), e.Stage}, eventLabels{kind: otherLabel})
+		m.latencies.add(e)
 		for _, finding := range e.Findings {
 			countUnder(m.findings, finding.Kind, otherLabel)
 		}
@@ -63,7 +65,7 @@ func countUnder[Labels comparable](counts map[Labels]uint64, labels, overflow La
 
 // Describe implements prometheus.Collector.
 func (m *Metrics) Describe(out chan<- *prometheus.Desc) {
-	for _, metric := range []*prometheus.Desc{eventsMetric, findingsMetric, tokensMetric, spendMetric} {
+	for _, metric := range []*prometheus.Desc{eventsMetric, findingsMetric, tokensMetric, spendMetric, durationMetric, delayMetric} {
 		out <- metric
 	}
 }
@@ -72,7 +74,9 @@ func (m *Metrics) Describe(out chan<- *prometheus.Desc) {
 func (m *Metrics) Collect(out chan<- prometheus.Metric) {
 	m.mu.Lock() // the store's writer waits on this lock, so nothing is sent under it
 	events, findings, input, output, spent := maps.Clone(m.events), maps.Clone(m.findings), m.input, m.output, m.spent
+	latencies := m.latencies
 	m.mu.Unlock()
+	latencies.collect(out)
 	send := func(metric *prometheus.Desc, value float64, labels ...string) {
 		out <- prometheus.MustNewConstMetric(metric, prometheus.CounterValue, value, labels...)
 	}

@@ -47,9 +47,12 @@ paths:
         - $ref: "#/components/parameters/org_id"
         - $ref: "#/components/parameters/team_id"
         - $ref: "#/components/parameters/agent"
+        - $ref: "#/components/parameters/run"
+        - $ref: "#/components/parameters/conversation"
         - $ref: "#/components/parameters/verdict"
         - $ref: "#/components/parameters/event_type"
         - $ref: "#/components/parameters/host"
+        - $ref: "#/components/parameters/search"
         - $ref: "#/components/parameters/since"
         - $ref: "#/components/parameters/until"
         - $ref: "#/components/parameters/page"
@@ -64,9 +67,12 @@ paths:
         - $ref: "#/components/parameters/org_id"
         - $ref: "#/components/parameters/team_id"
         - $ref: "#/components/parameters/agent"
+        - $ref: "#/components/parameters/run"
+        - $ref: "#/components/parameters/conversation"
         - $ref: "#/components/parameters/verdict"
         - $ref: "#/components/parameters/event_type"
         - $ref: "#/components/parameters/host"
+        - $ref: "#/components/parameters/search"
         - $ref: "#/components/parameters/since"
         - $ref: "#/components/parameters/until"
       responses:
@@ -79,9 +85,12 @@ paths:
         - $ref: "#/components/parameters/org_id"
         - $ref: "#/components/parameters/team_id"
         - $ref: "#/components/parameters/agent"
+        - $ref: "#/components/parameters/run"
+        - $ref: "#/components/parameters/conversation"
         - $ref: "#/components/parameters/verdict"
         - $ref: "#/components/parameters/event_type"
         - $ref: "#/components/parameters/host"
+        - $ref: "#/components/parameters/search"
         - $ref: "#/components/parameters/since"
         - $ref: "#/components/parameters/until"
         - $ref: "#/components/parameters/cursor"
@@ -95,9 +104,12 @@ paths:
         - $ref: "#/components/parameters/org_id"
         - $ref: "#/components/parameters/team_id"
         - $ref: "#/components/parameters/agent"
+        - $ref: "#/components/parameters/run"
+        - $ref: "#/components/parameters/conversation"
         - $ref: "#/components/parameters/verdict"
         - $ref: "#/components/parameters/event_type"
         - $ref: "#/components/parameters/host"
+        - $ref: "#/components/parameters/search"
         - $ref: "#/components/parameters/since"
         - $ref: "#/components/parameters/until"
         - $ref: "#/components/parameters/format"
@@ -111,6 +123,52 @@ paths:
         - $ref: "#/components/parameters/id"
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Event"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/runs:
+    get:
+      summary: A page of runs and conversations, the most recently active first
+      parameters:
+        - $ref: "#/components/parameters/org_id"
+        - $ref: "#/components/parameters/team_id"
+        - $ref: "#/components/parameters/agent"
+        - $ref: "#/components/parameters/run"
+        - $ref: "#/components/parameters/conversation"
+        - $ref: "#/components/parameters/kind"
+        - $ref: "#/components/parameters/since"
+        - $ref: "#/components/parameters/until"
+        - $ref: "#/components/parameters/page"
+        - $ref: "#/components/parameters/per_page"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/RunPage"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/runs/{id}:
+    get:
+      summary: A run or a conversation, with its newest 5,000 events as a timeline
+      parameters:
+        - $ref: "#/components/parameters/id"
+        - $ref: "#/components/parameters/agent"
+        - $ref: "#/components/parameters/kind"
+        - $ref: "#/components/parameters/until"
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Run"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/policy:
+    get:
+      summary: The policy in force on this replica. Needs a principal who sees every row
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Policy"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/policy/explain:
+    post:
+      summary: How each stage would judge a request or a tool call. Nothing is sent or counted
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties: {agent: {type: string}, method: {type: string}, url: {type: string}, tool: {type: string}, arguments: {type: string}, model: {type: string}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Explanation"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/topology/overview:
     get:
@@ -230,6 +288,8 @@ paths:
         - $ref: "#/components/parameters/org_id"
         - $ref: "#/components/parameters/team_id"
         - $ref: "#/components/parameters/agent"
+        - $ref: "#/components/parameters/run"
+        - $ref: "#/components/parameters/conversation"
         - $ref: "#/components/parameters/state"
         - $ref: "#/components/parameters/page"
         - $ref: "#/components/parameters/per_page"
@@ -269,6 +329,8 @@ paths:
         - $ref: "#/components/parameters/org_id"
         - $ref: "#/components/parameters/team_id"
         - $ref: "#/components/parameters/agent"
+        - $ref: "#/components/parameters/run"
+        - $ref: "#/components/parameters/conversation"
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/GrantList"}}}}
         default: {$ref: "#/components/responses/Error"}
@@ -420,15 +482,19 @@ components:
     org_id: {name: org_id, in: query, description: "Rows with no org never match", schema: {type: string}}
     team_id: {name: team_id, in: query, description: "A team of that name in any org", schema: {type: string}}
     agent: {name: agent, in: query, description: "An id, a name or a username", schema: {type: string}}
+    run: {name: run, in: query, description: "The whole id of an aa-proxy run", schema: {type: string}}
+    conversation: {name: conversation, in: query, description: "A client's own id for a conversation", schema: {type: string}}
+    kind: {name: kind, in: query, schema: {enum: [run, conversation]}}
+    search: {name: search, in: query, description: "A part of the host and path, or of the tool's name", schema: {type: string}}
     verdict: {name: verdict, in: query, schema: {enum: [forward, forward_redacted, block]}}
-    event_type: {name: event_type, in: query, schema: {enum: [RequestForwarded, PolicyViolation, CredentialRedacted, CredentialBlocked, CredentialAlert, ToolCallIntercepted, ApprovalRequested, ApprovalGranted, ApprovalDenied, ApprovalTimedOut, ApprovalEscalated, SpendRecorded, BudgetLimitApproached, BudgetLimitExceeded, A2AImpersonationAttempted, GovernanceMutation, UpstreamFailed, AdminAuthFailed]}}
+    event_type: {name: event_type, in: query, schema: {enum: [RequestForwarded, PolicyViolation, CredentialRedacted, CredentialBlocked, CredentialAlert, ToolCallIntercepted, ApprovalRequested, ApprovalGranted, ApprovalDenied, ApprovalTimedOut, ApprovalEscalated, SpendRecorded, BudgetLimitApproached, BudgetLimitExceeded, A2AImpersonationAttempted, GovernanceMutation, UpstreamFailed, AdminAuthFailed, RequestCompleted]}}
     host: {name: host, in: query, description: "A host or *.suffix", schema: {type: string}}
     since: {name: since, in: query, description: "Inclusive. An age such as 15m or 7d, a date, or RFC 3339", schema: {type: string}}
     until: {name: until, in: query, description: "Exclusive, in the forms of since", schema: {type: string}}
     page: {name: page, in: query, schema: {type: integer, minimum: 1, maximum: 1000000, default: 1}}
     per_page: {name: per_page, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
     cursor: {name: cursor, in: query, description: "From a page of events or the id of a message. By default the stream starts now", schema: {type: string}}
-    format: {name: format, in: query, schema: {enum: [jsonl, json, csv], default: jsonl}}
+    format: {name: format, in: query, schema: {enum: [jsonl, json, csv, ocsf], default: jsonl}}
     state: {name: state, in: query, schema: {enum: [pending, approved, rejected, timed_out]}}
     step: {name: step, in: query, description: "A multiple of 15m", schema: {type: string, default: 1d}}
     group_by: {name: group_by, in: query, schema: {enum: [model, org_id, team_id, agent_id], default: model}}
@@ -492,6 +558,12 @@ components:
         opens_socket: {type: boolean}
         grant_id: {type: string}
         withheld_results: {type: integer}
+        conversation_id: {type: string}
+        requested_model: {type: string}
+        duration_ms: {type: number}
+        delay_ms: {type: number}
+        request_bytes: {type: integer}
+        response_bytes: {type: integer}
         refs: {type: array, items: {type: string}, description: "Those that a push moves, with a colon before one that it deletes."}
         graphql: {type: array, items: {type: string}}
         tool_alias: {type: string, description: "The tool's toolset, or its provider's own name for it."}
@@ -676,6 +748,75 @@ components:
         note: {type: string}
         delivered: {type: boolean}
         may_decide: {type: boolean}
+        conversation_id: {type: string}
+        lines:
+          type: array
+          description: The arguments of a pending call, laid out. Every second piece is what the rule looks for.
+          items:
+            type: object
+            properties: {kind: {enum: [field, command, added, removed, same, text]}, name: {type: string}, text: {type: string}, pieces: {type: array, items: {type: string}}}
+    Run:
+      type: object
+      properties:
+        kind: {type: string}
+        id: {type: string}
+        agent_id: {type: string}
+        agent_name: {type: string}
+        org_id: {type: string}
+        team_id: {type: string}
+        program: {type: string}
+        started_at: {type: string}
+        last_seen_at: {type: string}
+        requests: {type: integer}
+        model_turns: {type: integer}
+        tool_calls: {type: integer}
+        redacted: {type: integer}
+        held: {type: integer}
+        blocked: {type: integer}
+        cost_usd: {type: number}
+        timeline:
+          type: object
+          properties:
+            totals: {$ref: "#/components/schemas/Run"}
+            is_cut: {type: boolean}
+            hosts: {type: array, items: {type: object, properties: {name: {type: string}, requests: {type: integer}, blocked: {type: integer}}}}
+            steps:
+              type: array
+              items:
+                type: object
+                properties:
+                  event: {$ref: "#/components/schemas/Event"}
+                  result: {$ref: "#/components/schemas/Event"}
+                  parts: {type: array, items: {$ref: "#/components/schemas/Event"}}
+                  alike: {type: integer, description: How many plain reads of the same host came next.}
+    RunPage:
+      type: object
+      properties:
+        items: {type: array, items: {$ref: "#/components/schemas/Run"}}
+        page: {type: integer}
+        per_page: {type: integer}
+        has_more: {type: boolean}
+    Policy:
+      type: object
+      properties:
+        files: {type: array, items: {type: object, properties: {name: {type: string}, text: {type: string}}}}
+        warnings:
+          type: array
+          items: {type: object, properties: {file: {type: string}, line: {type: integer}, field: {type: string}, message: {type: string}, warning: {type: boolean}}}
+    Explanation:
+      type: object
+      properties:
+        judged_as: {type: string}
+        capability_source: {type: string}
+        outcome: {type: string}
+        reason: {type: string}
+        stage: {type: string}
+        policy: {type: string}
+        detail: {type: string}
+        hint: {type: string}
+        capabilities: {type: array, items: {type: string}}
+        documents: {type: array, items: {type: string}}
+        stages: {type: array, items: {type: object, properties: {number: {type: integer}, stage: {type: string}, result: {type: string}, detail: {type: string}}}}
     ApprovalPage:
       type: object
       properties:

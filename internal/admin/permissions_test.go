@@ -24,7 +24,7 @@ func TestEveryRouteWantsATokenAndEveryChangeAnAdmin(t *testing.T) {
 		kind, _, _ := strings.Cut(path, "/")
 		route := strings.Replace(r.pattern, "{id}", ids[kind], 1)
 		w.want(401, "", route, "")
-		if !strings.HasPrefix(route, "GET ") || kind == "principals" || kind == "access" {
+		if !strings.HasPrefix(route, "GET ") && kind != "policy" || kind == "principals" || kind == "access" {
 			w.want(403, reader, route, "{}")
 		}
 	}

@@ -24,9 +24,11 @@ type route struct {
 }
 
 const (
-	lineage     = "org_id team_id agent "
-	eventFilter = lineage + "verdict event_type host since until "
-	paging      = "page per_page"
+	lineage      = "org_id team_id agent "
+	inRun        = "run conversation "
+	eventFilter  = lineage + inRun + "verdict event_type host search since until "
+	explainRoute = "POST /api/v1/policy/explain"
+	paging       = "page per_page"
 )
 
 var routes = []route{
@@ -41,6 +43,12 @@ var routes = []route{
 	{"GET /api/v1/logs/stream", signedIn, "events", access.Search, eventFilter + "cursor", (*call).streamEvents},
 	{"GET /api/v1/logs/export", signedIn, "events", access.Search, eventFilter + "format", (*call).exportEvents},
 	{"GET /api/v1/logs/{id}", signedIn, "events", access.Get, "", (*call).getEvent},
+
+	{"GET /api/v1/runs", signedIn, "events", access.Search, lineage + inRun + "kind since until " + paging, (*call).listRuns},
+	{"GET /api/v1/runs/{id}", signedIn, "events", access.Get, "agent kind until", (*call).getRun},
+
+	{"GET /api/v1/policy", signedIn, "policy", access.Get, "", (*call).getPolicy},
+	{explainRoute, signedIn, "agents", access.Search, "", withBody((*call).explainAction)},
 
 	{"GET /api/v1/topology/overview", signedIn, "agents", access.List, "org_id", (*call).overview},
 	{"GET /api/v1/topology/tree", signedIn, "agents", access.List, "org_id agent", (*call).tree},
@@ -57,11 +65,11 @@ var routes = []route{
 	{"POST /api/v1/agents/{id}/suspend", admins, "agents", access.Update, "", onAgent(setSuspended(true))},
 	{"POST /api/v1/agents/{id}/resume", admins, "agents", access.Update, "", onAgent(setSuspended(false))},
 
-	{"GET /api/v1/approvals", signedIn, "approvals", access.List, lineage + "state " + paging, (*call).listApprovals},
+	{"GET /api/v1/approvals", signedIn, "approvals", access.List, lineage + inRun + "state " + paging, (*call).listApprovals},
 	{"GET /api/v1/approvals/{id}", signedIn, "approvals", access.Get, "", (*call).getApproval},
 	{"POST /api/v1/approvals/{id}/approve", signedIn, "approvals", access.Update, "", decide(true)},
 	{"POST /api/v1/approvals/{id}/reject", signedIn, "approvals", access.Update, "", decide(false)},
-	{"GET /api/v1/grants", signedIn, "approvals", access.List, lineage, (*call).listGrants},
+	{"GET /api/v1/grants", signedIn, "approvals", access.List, lineage + inRun, (*call).listGrants},
 	{"DELETE /api/v1/grants/{id}", signedIn, "approvals", access.Update, "", (*call).revokeGrant},
 
 	{"GET /api/v1/waivers", signedIn, "waivers", access.List, "org_id", (*call).listWaivers},

@@ -16,6 +16,7 @@ import (
 	"aa-proxy/internal/state/ledger"
 	"aa-proxy/internal/state/registry"
 	"aa-proxy/internal/state/store"
+	"aa-proxy/policy"
 )
 
 // Config is what the admin port works with. Every pointer is required.
@@ -33,6 +34,8 @@ type Config struct {
 	Approvals *approval.Queue
 	Ledger    *ledger.Ledger
 	Metrics   *Metrics
+	// Policy returns the policy in force.
+	Policy func() *policy.Policy
 }
 
 type server struct {
@@ -89,7 +92,7 @@ func (c *call) ready() (any, error) {
 }
 
 func (c *call) serveMetrics() (any, error) {
-	if c.scope.Org() != "" || c.scope.HidesAgents() {
+	if !c.seesEverything() {
 		return nil, failf(http.StatusForbidden, "metrics count everyone's traffic, so they need a principal who sees every row")
 	}
 	return raw(func() { c.metrics.ServeHTTP(c.w, c.r) }), nil

@@ -42,7 +42,7 @@ func newWorld(t *testing.T, opts store.Options) *world {
 	s := storetest.Open(t, opts)
 	trail := audit.NewTrail(s)
 	w := &world{t: t, Config: Config{
-		Token: registry.NewToken(), Log: zerolog.New(t.Output()), Store: s, Trail: trail, Metrics: &Metrics{},
+		Token: registry.NewToken(), Log: zerolog.New(t.Output()), Store: s, Trail: trail, Metrics: &Metrics{}, Policy: policy.Default,
 		Approvals: approval.New(s, trail, ratelimit.New(s, trail)),
 		Registry:  must(registry.Open(t.Context(), s, trail)), Ledger: must(ledger.Open(t.Context(), s, trail, ledger.Options{})),
 	}}
@@ -55,14 +55,14 @@ func newWorld(t *testing.T, opts store.Options) *world {
 // populate adds an agent with an event, spend and a held call, all marked with its name. It returns their ids by the first part of their path.
 func (w *world) populate(org, name string, cost money.USD, visibleTo ...string) map[string]string {
 	agent, _, err := w.Registry.Add("pat", registry.Agent{Name: name, Org: org, Team: name, VisibleTo: visibleTo})
-	e := &audit.Event{Type: audit.RequestForwarded, Verdict: audit.Forward, Host: name + ".test", Model: name, Tool: name}
+	e := &audit.Event{Type: audit.RequestForwarded, Verdict: audit.Forward, Host: name + ".test", Model: name, Tool: name, RunID: name + "-run", ConversationID: name}
 	e.Findings = []audit.Finding{{Kind: "Jwt", Location: "body", Fingerprint: "abcd"}}
 	agent.Attribute(e)
 	must(w.Ledger.Reserve(w.t.Context(), nil, cost, e)).Settle(&audit.Event{Cost: &cost}, "")
 	if err := cmp.Or(err, w.Store.Ready()); err != nil {
 		w.t.Fatal(err)
 	}
-	ids := map[string]string{"agents": agent.ID, "logs": e.ID}
+	ids := map[string]string{"agents": agent.ID, "logs": e.ID, "runs": e.RunID}
 	ids["waivers"] = must(waiver.New(w.Store, w.Trail).Add(w.t.Context(), waiver.Request{EventID: e.ID})).ID
 	ids["approvals"], ids["grants"] = w.hold(e, ""), w.hold(e, e.Host)
 	must(w.Approvals.Decide(approval.Filter{}, ids["grants"], approval.Answer{Grant: true, Span: approval.ForAgent}))

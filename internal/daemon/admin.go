@@ -50,7 +50,7 @@ func (d *Daemon) prepareAdmin() error {
 func (d *Daemon) ServeAdmin(listener net.Listener) {
 	handler := admin.New(admin.Config{
 		Token: d.admin.token, Version: d.opts.Version, Log: d.opts.Log.Logger, Metrics: &d.admin.metrics,
-		Store: d.store, Trail: d.parts.Trail, Registry: d.parts.Registry, Approvals: d.parts.Approvals, Ledger: d.parts.Ledger,
+		Store: d.store, Trail: d.parts.Trail, Registry: d.parts.Registry, Approvals: d.parts.Approvals, Ledger: d.parts.Ledger, Policy: d.parts.Policy,
 		Redact: func(text string) string { return d.parts.Injector.Scanner(d.parts.Scanner).Redact(text) },
 	})
 	d.admin.address = listener.Addr()

@@ -22,6 +22,7 @@ import (
 	"aa-proxy/internal/credential/inspect"
 	"aa-proxy/internal/credential/secrets"
 	"aa-proxy/internal/daemon/webhook"
+	"aa-proxy/internal/export/otlp"
 	"aa-proxy/internal/llm/prices"
 	"aa-proxy/internal/state/access"
 	"aa-proxy/internal/state/approval"
@@ -40,13 +41,14 @@ const manyDescriptors = 80_000
 
 // A Daemon is a proxy that is ready for listeners.
 type Daemon struct {
-	opts    Options
-	parts   intercept.Config
-	store   *store.Store
-	watcher *policy.Watcher // nil for the built-in policy
-	webhook *webhook.Sender // nil if there is none
-	proxy   *mitm.Server
-	admin   adminSide
+	opts     Options
+	parts    intercept.Config
+	store    *store.Store
+	watcher  *policy.Watcher // nil for the built-in policy
+	webhook  *webhook.Sender // nil if there is none
+	exporter *otlp.Exporter  // nil if there is none
+	proxy    *mitm.Server
+	admin    adminSide
 	// soleName is the username of a private proxy's caller.
 	soleName string
 
@@ -106,6 +108,12 @@ func (d *Daemon) readFiles() (err error) {
 	if d.parts.Injector, err = inject.New(d.opts.Bindings, os.Getenv); err != nil {
 		return err
 	}
+	export := d.opts.OTLP
+	// Under run, the variables are the command's own.
+	export.Getenv, export.FromEnvironment, export.Version = os.Getenv, d.opts.Sole == nil, d.opts.Version
+	if d.exporter, err = otlp.New(export); err != nil {
+		return err
+	}
 	if d.opts.Webhook.URL != "" {
 		d.webhook, err = webhook.New(d.opts.Webhook)
 	}
@@ -122,6 +130,9 @@ func (d *Daemon) openState(ctx context.Context) (err error) {
 	}
 	parts := &d.parts
 	parts.Trail = audit.NewTrail(d.store, observers...)
+	if d.opts.Sole != nil {
+		parts.Trail.NameProgram(safetext.Key(parts.Scanner.Scrub(d.opts.Sole.Program)))
+	}
 	parts.Waivers = waiver.New(d.store, parts.Trail)
 	parts.Notes = notes.New(d.store)
 	parts.Limiter = ratelimit.New(d.store, parts.Trail)
@@ -157,6 +168,10 @@ func (d *Daemon) startBackground() {
 		run("pruning the audit trail", func(ctx context.Context, onError func(error)) {
 			periodic.Run(ctx, min(max(retention, time.Second), time.Hour), onError, d.prune)
 		})
+	}
+	if d.exporter != nil {
+		d.opts.Log.Info().Str("collector", d.exporter.Host()).Msg("exporting the audit trail over OTLP")
+		run("the OTLP export", func(ctx context.Context, onError func(error)) { d.exporter.Run(ctx, d.store, onError) })
 	}
 	if d.webhook != nil {
 		run("the webhook", d.webhook.Run)
@@ -229,6 +244,9 @@ func (d *Daemon) Stop(ctx context.Context) error {
 		if err := d.parts.Approvals.EndRun(d.parts.RunID); err != nil {
 			d.opts.Log.Error().Err(err).Msg("the run's grants are still listed, though no other run can use them")
 		}
+	}
+	if d.exporter != nil {
+		_ = d.store.Ready() // so that the last events are there to export
 	}
 	d.stopBackground()
 	d.background.Wait()

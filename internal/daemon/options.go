@@ -12,6 +12,7 @@ import (
 	"aa-proxy/internal/credential/secrets"
 	"aa-proxy/internal/daemon/logging"
 	"aa-proxy/internal/daemon/webhook"
+	"aa-proxy/internal/export/otlp"
 	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/store"
 	"aa-proxy/policy"
@@ -27,6 +28,7 @@ type Options struct {
 	// Observer, if set, is told of this proxy's events.
 	Observer audit.Observer
 	Webhook  webhook.Options
+	OTLP     otlp.Options
 	// Retention is how long events are kept. Zero keeps them for ever.
 	Retention time.Duration
 	Version   string
@@ -68,7 +70,8 @@ type Source struct {
 
 // Sole is the one caller of a private proxy.
 type Sole struct {
-	Agent string // by id, name or username; empty is anonymous
-	Token string
-	RunID string
+	Agent   string // by id, name or username; empty is anonymous
+	Token   string
+	RunID   string
+	Program string
 }

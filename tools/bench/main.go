@@ -1,5 +1,5 @@
 // Command bench compares aa-proxy with other proxies. Each runs as its own process
-// between 16 HTTP/1.1 clients and a TLS origin on loopback. It needs Linux.
+// between 16 clients and a TLS origin on loopback. It needs Linux.
 // Its arguments are other builds of aa-proxy, to compare in the same rounds.
 package main
 

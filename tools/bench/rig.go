@@ -28,7 +28,7 @@ const clients = 16
 type rig struct {
 	dir           string
 	caCert, caKey string
-	url           string
+	url, http2URL string
 	roots         *x509.CertPool
 }
 
@@ -44,13 +44,15 @@ func newRig(dir string, loads []workload) (*rig, error) {
 	if err != nil {
 		return nil, err
 	}
-	listener, err := tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: []tls.Certificate{*leaf}})
-	if err != nil {
-		return nil, err
+	for address, protocols := range map[*string][]string{&r.url: nil, &r.http2URL: {"h2", "http/1.1"}} {
+		listener, err := tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: []tls.Certificate{*leaf}, NextProtos: protocols})
+		if err != nil {
+			return nil, err
+		}
+		*address = fmt.Sprintf("https://localhost:%d/v1/chat/completions", listener.Addr().(*net.TCPAddr).Port)
+		server := &http.Server{Handler: origin(loads), ErrorLog: log.New(io.Discard, "", 0)}
+		go func() { _ = server.Serve(listener) }() // until the process ends
 	}
-	r.url = fmt.Sprintf("https://localhost:%d/v1/chat/completions", listener.Addr().(*net.TCPAddr).Port)
-	server := &http.Server{Handler: origin(loads), ErrorLog: log.New(io.Discard, "", 0)}
-	go func() { _ = server.Serve(listener) }() // until the process ends
 	// Squid drops root, and must still read the CA, which is made for this run alone.
 	return r, errors.Join(os.Chmod(dir, 0o755), os.Chmod(r.caKey, 0o644))
 }
@@ -66,8 +68,11 @@ func (r *rig) measure(p *process, load workload, length time.Duration) (round, e
 	var failure error
 	var all sync.WaitGroup
 	start := time.Now()
-	for _, client := range p.clients {
-		client.DisableKeepAlives = load.newConnections
+	for i, client := range p.clients {
+		if load.alone && i > 0 {
+			break
+		}
+		client.DisableKeepAlives, client.ForceAttemptHTTP2 = load.newConnections, load.http2
 		all.Go(func() {
 			own, err := r.callUntil(start.Add(length), client, load)
 			mu.Lock()
@@ -95,9 +100,12 @@ func (r *rig) newClient(proxy string) *http.Transport {
 }
 
 func (r *rig) callUntil(end time.Time, client *http.Transport, load workload) (latencies []time.Duration, _ error) {
-	want := bytes.Join(load.reply, nil)
+	want, address := bytes.Join(load.reply, nil), r.url
+	if load.http2 {
+		address = r.http2URL
+	}
 	for start := time.Now(); start.Before(end); start = time.Now() {
-		req, err := http.NewRequest(http.MethodPost, r.url, bytes.NewReader(load.request))
+		req, err := http.NewRequest(http.MethodPost, address, bytes.NewReader(load.request))
 		if err != nil {
 			return nil, err
 		}

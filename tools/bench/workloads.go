@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"time"
 
 	"aa-proxy/internal/llm/llmtest"
 )
@@ -20,6 +21,10 @@ type workload struct {
 	request        []byte
 	reply          [][]byte // each piece is flushed
 	newConnections bool
+	// gap is the time between two pieces of the reply.
+	gap time.Duration
+	// alone has one client make the calls, and http2 has clients and origin offer that.
+	alone, http2 bool
 }
 
 const workloadHeader = "X-Workload"
@@ -42,6 +47,9 @@ func workloads() ([]workload, error) {
 		{name: "1 KiB prompt", request: call(source[:1<<10], false), reply: short},
 		{name: "200 KiB prompt", request: call(source, false), reply: short},
 		{name: "200 events", request: call(source[:1<<10], true), reply: reply.Events(llmtest.Chat)},
+		{name: "200 events, 2 ms apart", request: call(source[:1<<10], true), reply: reply.Events(llmtest.Chat), gap: 2 * time.Millisecond},
+		{name: "HTTP/2", request: call(source[:1<<10], false), reply: short, http2: true},
+		{name: "one client", request: call(source[:1<<10], false), reply: short, alone: true},
 		{name: "new connections", request: call(source[:1<<10], false), reply: short, newConnections: true},
 	}, nil
 }
@@ -82,6 +90,7 @@ func origin(loads []workload) http.HandlerFunc {
 			for _, piece := range load.reply {
 				_, _ = w.Write(piece)
 				w.(http.Flusher).Flush()
+				time.Sleep(load.gap)
 			}
 			return
 		}

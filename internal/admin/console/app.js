@@ -5,11 +5,15 @@ import { approvalsView, watchInbox } from './approvals.js';
 import { decisionsView } from './decisions.js';
 import { badge, empty, field, fill, h, icon, iconButton } from './dom.js';
 import { sentence } from './format.js';
+import { policyView } from './policy.js';
+import { runsView } from './runs.js';
 import { spendView } from './spend.js';
 import { waiversView } from './waivers.js';
 
 // A view gets {me, query, signal, refresh} and returns its content. The signal aborts when the user leaves the view.
-const views = { decisions: decisionsView, approvals: approvalsView, waivers: waiversView, spend: spendView, agents: agentsView, access: accessView };
+const views = {
+  decisions: decisionsView, runs: runsView, approvals: approvalsView, policy: policyView, waivers: waiversView, spend: spendView, agents: agentsView, access: accessView,
+};
 
 const brand = () => h('div.brand', h('img', { src: 'static/logo.svg', alt: '', width: 26, height: 26 }), 'aa-proxy');
 

@@ -20,10 +20,39 @@ export async function watchInbox(onRead) {
   }
 }
 
+// A click that comes sooner than this after a card has appeared or moved was meant for whatever was there before.
+const settleTime = 1000;
+// An answered card keeps its place for this long, so that nothing slides under the pointer.
+const lingerTime = 2500;
+
+// Every argument is shown, whole: the approver must see exactly what would run.
+const callOf = (lines) => h('div.call.mono', lines.map(({ kind, name, pieces }) =>
+  h(`div.${kind}`, name && h('span.muted', `${name}: `), pieces.map((piece, i) => (i % 2 ? h('mark', piece) : piece)))));
+
+const buttonsOf = (element) => element.querySelectorAll('footer button');
+
+function settle(element) {
+  buttonsOf(element).forEach((button) => { button.disabled = true; });
+  clearTimeout(element.settling);
+  element.settling = setTimeout(() => buttonsOf(element).forEach((button) => { button.disabled = element.classList.contains('answered'); }), settleTime);
+}
+
+function markAnswered(element, text) {
+  if (element.classList.contains('answered')) return;
+  element.style.height = `${element.offsetHeight}px`;
+  element.classList.add('answered');
+  element.querySelector('[data-deadline]').replaceWith(badge(text));
+  settle(element);
+}
+
 function approvalCard(a, mayAct) {
   const reason = h('input', { placeholder: 'Reason (optional). On a rejection, the agent reads it.', 'aria-label': 'Reason', maxlength: 1000 });
-  const answer = (verb, span) => reporting(async () => {
+  const answer = (verb, span) => reporting(async (click) => {
+    if (click.detail > 1) return;
+    const element = click.target.closest('.approval');
+    settle(element);
     await send('POST', `approvals/${a.id}/${verb}`, { reason: reason.value, for: span });
+    markAnswered(element, verb === 'approve' ? 'Approved' : 'Rejected');
     await readInbox();
   });
   const lasting = a.new_host && [h('button', { onclick: answer('approve', 'agent') }, 'Allow until revoked'),
@@ -31,10 +60,10 @@ function approvalCard(a, mayAct) {
   return h('article.card.approval',
     h('header', h('h2', agentName(a), h('span.muted', a.new_host ? ' wants to reach ' : ' wants to call '), a.new_host ?? a.tool),
       h('div.row', a.escalated && badge(`Escalated to ${a.escalation_role}`, 'bad'), h('span.badge.warn', { 'data-deadline': a.deadline }))),
-    // Never cut or reformatted: the approver must see exactly what would run.
-    h('div.padded.stack', a.unseen && h('ul.unseen', { 'aria-label': 'Not shown' }, a.unseen.map((text) => h('li', text))), a.arguments && h('pre', a.arguments),
+    h('div.padded.stack', a.unseen && h('ul.unseen', { 'aria-label': 'Not shown' }, a.unseen.map((text) => h('li', text))), a.lines && callOf(a.lines),
       facts({ 'Held by': [h('code', a.rule), ' ', h('span.muted', `in ${a.policy}`)], Team: placeOf(a), Request: a.host && h('code', `${a.method} ${a.host}${a.path}`),
-        Headers: a.headers && h('pre', a.headers.join('\n')) })),
+        Headers: a.headers && h('pre', a.headers.join('\n')) }),
+      a.lines && h('details', h('summary', 'As it was sent'), h('pre', a.arguments))),
     h('footer', mayAct && a.may_decide
       ? [reason, h('button.danger', { onclick: answer('reject') }, 'Reject'), lasting,
         h('button.primary', { onclick: answer('approve') }, a.new_host ? 'Allow once' : 'Approve')]
@@ -47,7 +76,7 @@ const answeredColumns = [
   { name: 'Time', width: '108px', classes: 'wide.muted', cell: (a) => moment(a.decided_at) },
   { name: 'Answer', width: '104px', cell: (a) => badge(...states[a.state]) },
   { name: 'Agent', width: '17%', classes: 'wide', cell: agentName },
-  { name: 'Call', cell: (a) => h('span.mono', a.tool, ' ', h('span.muted', a.arguments.slice(0, 200))) },
+  { name: 'Call', cell: (a) => [h('span.mono', a.tool, ' ', h('span.muted', a.arguments.slice(0, 200))), h('small.narrow.muted', moment(a.decided_at), ' · ', agentName(a))] },
   { name: 'By', width: '25%', classes: 'wide', cell: (a) => [a.decided_by, ' ', h('span.muted', a.note)] },
 ];
 
@@ -73,18 +102,29 @@ export async function approvalsView({ signal }) {
   });
   const showClocks = () => list.querySelectorAll('[data-deadline]').forEach((clock) => fill(clock, `${timeLeft(clock.dataset.deadline)} left`));
 
+  const showEmpty = () => { nothing.hidden = !(list.hidden = list.children.length === 0); };
+
+  function remove(element) {
+    for (let below = element.nextSibling; below; below = below.nextSibling) settle(below);
+    element.remove();
+    showEmpty();
+  }
+
   // Cards stay in place and new ones go last, so that a half-typed reason is kept.
   function show() {
     const current = new Map(pending.map((a) => [`${a.id} ${a.escalated}`, a]));
     const gone = [...cards.keys()].filter((key) => !current.has(key));
     for (const key of gone) {
-      cards.get(key).remove();
+      markAnswered(cards.get(key), 'No longer waiting here');
+      setTimeout(remove, lingerTime, cards.get(key));
       cards.delete(key);
     }
     for (const [key, a] of current) {
-      if (!cards.has(key)) cards.set(key, list.appendChild(approvalCard(a, !sessionStorage.viewAs)));
+      if (cards.has(key)) continue;
+      cards.set(key, list.appendChild(approvalCard(a, !sessionStorage.viewAs)));
+      settle(cards.get(key));
     }
-    nothing.hidden = !(list.hidden = cards.size === 0);
+    showEmpty();
     showClocks();
     if (gone.length) showAnswered();
   }

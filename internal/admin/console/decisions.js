@@ -1,17 +1,17 @@
 import { coalesced, follow, get, request } from './api.js';
 import { empty, fill, h, heading, reporting, select, table, tableRow, tile } from './dom.js';
 import { eventTypes, gistOf, outcomeBadge, showEvent, subjectOf } from './event.js';
-import { agentName, count, moment } from './format.js';
+import { agentName, count, moment, sentence } from './format.js';
 
 const perPage = 100;
 const mostRows = 300;
-const periods = { '1h': 'Last hour', '24h': 'Last 24 hours', '7d': 'Last 7 days', '30d': 'Last 30 days', '': 'All time' };
+const periods = { '1h': 'Last hour', '24h': 'Last 24 hours', '7d': 'Last 7 days', '30d': 'Last 30 days', '': 'All time', custom: 'Custom range' };
 
 const columns = [
   { name: 'Time', width: '108px', classes: 'wide.muted', cell: (e) => moment(e.ts) },
   { name: 'Outcome', width: '104px', cell: outcomeBadge },
   { name: 'Agent', width: '17%', classes: 'wide', cell: (e) => [agentName(e) || e.actor, ' ', h('span.muted', e.org_id)] },
-  { name: 'Request or tool call', cell: subjectOf },
+  { name: 'Request or tool call', cell: (e) => [subjectOf(e), h('small.narrow.muted', moment(e.ts), ' · ', agentName(e) || e.actor)] },
   { name: 'Why', width: '25%', classes: 'wide', cell: gistOf },
 ];
 
@@ -40,7 +40,22 @@ function filterBar(filter, change) {
     h('input', { type: 'search', name, placeholder: label, 'aria-label': label, value: filter[name], onchange: (e) => change({ [name]: e.target.value.trim() }) });
   return h('div.row.filters', { role: 'search' }, h('div.segments', verdicts),
     select('Event type', types, filter.event_type, (type) => change({ event_type: type })),
-    text('host', 'Host'), text('agent', 'Agent'), text('org_id', 'Org'), text('team_id', 'Team'));
+    text('search', 'Host, path or tool'), filter.host && text('host', 'Host'), text('agent', 'Agent'), text('org_id', 'Org'), text('team_id', 'Team'),
+    filter.run && text('run', 'Run'), filter.conversation && text('conversation', 'Conversation'));
+}
+
+function periodPicker(filter, change) {
+  const local = (time) => (Date.parse(time) ? new Date(Date.parse(time) - new Date(time).getTimezoneOffset() * 60_000).toISOString().slice(0, 16) : '');
+  const isCustom = Boolean(filter.until) || !(filter.since in periods);
+  const bound = (name, label) => h('label.row.muted', label, h('input', {
+    type: 'datetime-local', name, value: isCustom && local(filter[name]), onchange: (e) => change({ [name]: e.target.value && new Date(e.target.value).toISOString() }),
+  }));
+  const range = h('div.row', { hidden: !isCustom }, bound('since', 'From'), bound('until', 'To'));
+  return [select('Period', periods, isCustom ? 'custom' : filter.since, (since) => {
+    range.hidden = since !== 'custom';
+    range.querySelectorAll('input').forEach((input) => { input.value = ''; });
+    change({ since: range.hidden ? since : '', until: '' });
+  }), range];
 }
 
 async function download(filter) {
@@ -75,14 +90,29 @@ export async function decisionsView({ me, query, signal }) {
     nothing.hidden = !(events.hidden = rows.children.length === 0);
   }
 
+  function showFailure(error) {
+    loading.abort();
+    [rows, tiles].forEach((part) => fill(part));
+    fill(nothing, empty('This filter did not work', sentence(error.message)));
+    fill(live, h('i.dot.bad'), 'Try again');
+    [events.hidden, pager.hidden, nothing.hidden, paused] = [true, true, false, true];
+  }
+
   const load = reporting(async ({ page = 1, ...next } = {}) => {
     loading.abort();
     loading = new AbortController();
     const until = AbortSignal.any([signal, loading.signal]);
-    paused = next.paused ?? page > 1;
+    paused = next.paused ?? (page > 1 || Date.parse(filter.until) < Date.now());
     showLive(false);
-    const [found] = await Promise.all([get('logs', { ...filter, page, per_page: perPage }, until), showCounts()]);
-    const filtered = Object.entries(filter).some(([name, value]) => value && name !== 'since');
+    // What is on the screen belongs to the last filter.
+    events.ariaBusy = tiles.ariaBusy = true;
+    const [found] = await Promise.all([get('logs', { ...filter, page, per_page: perPage }, until), showCounts()]).catch((error) => {
+      if (!until.aborted) showFailure(error);
+      return [];
+    });
+    if (!found) return;
+    events.ariaBusy = tiles.ariaBusy = false;
+    const filtered = Object.entries(filter).some(([name, value]) => value && name !== 'since' && name !== 'until');
     fill(nothing, filtered ? empty('Nothing matches', 'Widen the filters or the period. New matches appear here as they happen.')
       : empty('No traffic in this period', 'Point an agent at the proxy, and each decision appears here as it is made.', 'eval "$(aa-proxy env)"'));
     fill(rows);
@@ -95,7 +125,7 @@ export async function decisionsView({ me, query, signal }) {
       prepend(arrived, true);
       recount();
     };
-    if (!paused) follow({ ...filter, since: '' }, found.cursor, until, onEvents, showLive);
+    if (!paused) follow({ ...filter, since: filter.since in periods ? '' : filter.since }, found.cursor, until, onEvents, showLive);
   });
 
   function change(fields) {
@@ -106,7 +136,7 @@ export async function decisionsView({ me, query, signal }) {
   await load();
   return [
     heading('Decisions', 'What your agents asked for, and what the proxy decided.',
-      live, select('Period', periods, filter.since, (since) => change({ since })), h('button', { onclick: reporting(() => download(filter)) }, 'Export CSV')),
+      live, periodPicker(filter, change), h('button', { onclick: reporting(() => download(filter)) }, 'Export CSV')),
     tiles,
     h('section.card', h('header', filterBar(filter, change)), events, nothing, pager),
   ];

@@ -27,6 +27,8 @@ export const fill = (element, ...children) => element.replaceChildren(...nodes(c
 
 const icons = {
   decisions: 'M3 12h4l3-8 4 16 3-8h4',
+  runs: 'M5 6h.01M5 12h.01M5 18h.01M10 6h10M10 12h7M10 18h9',
+  policy: 'M6 3h9l4 4v14H6zM9 12h7M9 16h7',
   approvals: 'M3 13l3-8h12l3 8v6H3zM3 13h5l1 3h6l1-3h5',
   waivers: 'M12 3l8 3v6c0 5-4 8-8 9-4-1-8-4-8-9V6zM9 12l2 2 4-4',
   spend: 'M5 20v-8M12 20V4M19 20V9',

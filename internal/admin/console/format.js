@@ -19,6 +19,17 @@ export function timeLeft(until) {
   return `${Math.floor(seconds / 60)} min ${seconds % 60} s`;
 }
 
+export function lasted(ms) {
+  if (ms < 1000) return `${Math.ceil(ms)} ms`;
+  if (ms < 60_000) return `${(ms / 1000).toFixed(1)} s`;
+  return ms < 3_600_000 ? `${Math.round(ms / 60_000)} min` : `${(ms / 3_600_000).toFixed(1)} h`;
+}
+
+export function size(bytes = 0) {
+  const unit = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), 3);
+  return `${(bytes / 1024 ** unit).toFixed(unit && 1)} ${['B', 'KiB', 'MiB', 'GiB'][unit]}`;
+}
+
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const agentName = (row) => row.agent_name || row.agent_id;
 export const placeOf = (row) => [row.org_id, row.team_id].filter(Boolean).join(' / ');

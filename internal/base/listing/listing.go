@@ -3,7 +3,6 @@ package listing
 
 import (
 	"bufio"
-	"encoding/csv"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -45,7 +44,6 @@ type Writer[Row any] struct {
 	columns []Column[Row]
 	out     *bufio.Writer
 	table   *tabwriter.Writer
-	csv     *csv.Writer
 	rows    int
 }
 
@@ -53,7 +51,6 @@ type Writer[Row any] struct {
 func NewWriter[Row any](out io.Writer, format Format, columns []Column[Row]) *Writer[Row] {
 	w := &Writer[Row]{format: format, out: bufio.NewWriter(out)}
 	w.table = tabwriter.NewWriter(w.out, 0, 0, 2, ' ', 0)
-	w.csv = csv.NewWriter(w.out)
 	var names []string
 	for _, column := range columns {
 		if column.Only == "" || column.Only == format {
@@ -65,7 +62,7 @@ func NewWriter[Row any](out io.Writer, format Format, columns []Column[Row]) *Wr
 	case Table:
 		fmt.Fprintln(w.table, strings.ToUpper(strings.Join(names, "\t")))
 	case CSV:
-		_ = w.csv.Write(names)
+		_ = w.writeCSV(names)
 	}
 	return w
 }
@@ -80,7 +77,7 @@ func (w *Writer[Row]) Write(row Row) error {
 		}
 		return w.table.Flush()
 	case CSV:
-		return w.csv.Write(w.cells(row, safetext.Cell))
+		return w.writeCSV(w.cells(row, safetext.Cell))
 	}
 	encoded, err := json.Marshal(row)
 	if err != nil {
@@ -104,6 +101,17 @@ func (w *Writer[Row]) cells(row Row, harmless func(string) string) []string {
 	return cells
 }
 
+// writeCSV also quotes a cell with a semicolon, at which a spreadsheet in much of Europe would start a new one.
+func (w *Writer[Row]) writeCSV(cells []string) error {
+	for i, cell := range cells {
+		if strings.ContainsAny(cell, `,;"`) || strings.HasPrefix(cell, " ") {
+			cells[i] = `"` + strings.ReplaceAll(cell, `"`, `""`) + `"`
+		}
+	}
+	_, err := w.out.WriteString(strings.Join(cells, ",") + "\n")
+	return err
+}
+
 func tableCell(text string) string {
 	if text == "" {
 		return "-"
@@ -113,7 +121,6 @@ func tableCell(text string) string {
 
 // Flush writes out the rows so far.
 func (w *Writer[Row]) Flush() error {
-	w.csv.Flush()
 	return errors.Join(w.table.Flush(), w.out.Flush())
 }
 

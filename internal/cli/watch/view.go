@@ -3,6 +3,7 @@ package watch
 import (
 	"cmp"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"time"
@@ -43,6 +44,10 @@ func (v *view) addEvent(e *audit.Event, isNew bool) {
 		word, s = "redacted", yellow
 	case e.Verdict == audit.Forward:
 		word, s = "allowed", plain
+	case e.Type == audit.RequestCompleted && e.Status < http.StatusBadRequest:
+		return
+	case e.Type == audit.RequestCompleted:
+		word = "answered"
 	case e.Type == audit.SpendRecorded:
 		word, subject = "spent", ""
 	case e.Type == audit.ApprovalRequested:

@@ -21,8 +21,8 @@ type Source struct {
 	Trail     *audit.Trail
 	Approvals *approval.Queue
 	Ledger    *ledger.Ledger
-	// AgentID narrows it to one agent, unless it is empty.
-	AgentID string
+	// Those that are not empty narrow it.
+	AgentID, RunID, ConversationID string
 	// Actor is who answers.
 	Actor string
 }
@@ -39,7 +39,7 @@ type watcher struct {
 // Run takes over the terminal until the person quits or ctx ends.
 func Run(ctx context.Context, source Source) (err error) {
 	w := &watcher{Source: source, spendIsStale: true}
-	w.cursor, err = w.Trail.Each(ctx, audit.Filter{AgentID: w.AgentID}, keptEvents, func(e *audit.Event) error {
+	w.cursor, err = w.Trail.Each(ctx, w.filter(), keptEvents, func(e *audit.Event) error {
 		w.addEvent(e, false)
 		return nil
 	})
@@ -69,6 +69,10 @@ func Run(ctx context.Context, source Source) (err error) {
 	}
 }
 
+func (s Source) filter() audit.Filter {
+	return audit.Filter{AgentID: s.AgentID, RunID: s.RunID, ConversationID: s.ConversationID}
+}
+
 func (w *watcher) handle(key string) {
 	answer := w.press(key, time.Now())
 	if answer == nil {
@@ -83,7 +87,7 @@ func (w *watcher) handle(key string) {
 func (w *watcher) refresh(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second) // keys must keep working
 	defer cancel()
-	pending, err := w.Approvals.List(ctx, approval.Filter{State: approval.Pending, AgentID: w.AgentID}, 0)
+	pending, err := w.Approvals.List(ctx, approval.Filter{State: approval.Pending, AgentID: w.AgentID, RunID: w.RunID, ConversationID: w.ConversationID}, 0)
 	if err != nil {
 		return err
 	}
@@ -95,7 +99,7 @@ func (w *watcher) refresh(ctx context.Context) error {
 	if before != nil && (w.shown == nil || w.shown.ID != before.ID) {
 		w.message = ""
 	}
-	err = w.Trail.CatchUp(ctx, audit.Filter{AgentID: w.AgentID}, w.cursor, func(e *audit.Event) error {
+	err = w.Trail.CatchUp(ctx, w.filter(), w.cursor, func(e *audit.Event) error {
 		w.addEvent(e, true)
 		w.spendIsStale = w.spendIsStale || e.Cost != nil
 		return nil

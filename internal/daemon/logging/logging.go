@@ -82,13 +82,10 @@ func (l *Log) Decisions(events []*audit.Event) {
 
 // levelOf puts all that a reviewer should see at warn.
 func levelOf(e *audit.Event) zerolog.Level {
-	switch e.Type {
-	case audit.RequestForwarded, audit.ToolCallIntercepted, audit.SpendRecorded, audit.ApprovalGranted, audit.GovernanceMutation:
-		if e.Verdict != audit.Block && e.Outcome != audit.OutcomeOrphaned {
-			return zerolog.InfoLevel
-		}
+	if e.IsNotable() {
+		return zerolog.WarnLevel
 	}
-	return zerolog.WarnLevel
+	return zerolog.InfoLevel
 }
 
 func readable(line *zerolog.Event, e *audit.Event) {
@@ -111,6 +108,7 @@ func structured(line *zerolog.Event, e *audit.Event) {
 		{"method", e.Method}, {"host", e.Host}, {"path", e.Path}, {"tool", e.Tool}, {"model", e.Model},
 		{"detail", e.Detail}, {"hint", e.Hint}, {"outcome", e.Outcome}, {"request_id", e.RequestID}, {"approval_id", e.ApprovalID},
 		{"claimed_org_id", e.ClaimedOrgID}, {"claimed_username", e.ClaimedUsername}, {"actor", e.Actor},
+		{"run_id", e.RunID}, {"conversation_id", e.ConversationID},
 	} {
 		if field.value != "" {
 			line.Str(field.name, field.value)
@@ -121,6 +119,9 @@ func structured(line *zerolog.Event, e *audit.Event) {
 	}
 	if e.Status != 0 {
 		line.Int("status", e.Status)
+	}
+	if e.DurationMS != 0 {
+		line.Float64("duration_ms", e.DurationMS).Int64("request_bytes", e.RequestBytes).Int64("response_bytes", e.ResponseBytes)
 	}
 	if e.Cost != nil {
 		line.RawJSON("cost_usd", []byte(e.Cost.Decimal())).Int64("input_tokens", e.InputTokens).Int64("output_tokens", e.OutputTokens)

@@ -89,11 +89,12 @@ func (ps Problems) StrictErr() error {
 type File struct {
 	// Documents holds each document that is not empty.
 	Documents []Value
+	// Text is the file, decoded.
+	Text string
 
 	name     string
 	problems Problems
 	omitted  bool
-	blank    bool
 }
 
 // Read parses a file. If it cannot be read, the result has a problem and no documents.
@@ -114,6 +115,9 @@ func Parse(name string, data []byte) *File {
 	return file
 }
 
+// Name is the path that the file was read from.
+func (f *File) Name() string { return f.name }
+
 // Problems returns what has been found so far, in order of line.
 func (f *File) Problems() Problems {
 	problems := slices.Clone(f.problems)
@@ -128,7 +132,7 @@ func (f *File) Problems() Problems {
 // did not render leaves. One that holds only comments was meant so, and gets a warning.
 func (f *File) CheckFilled(warn func(string)) error {
 	switch {
-	case f.blank:
+	case len(f.problems) == 0 && strings.TrimSpace(f.Text) == "":
 		return fmt.Errorf("%s is empty; write {} in it if that is meant", f.name)
 	case len(f.Documents) == 0 && len(f.problems) == 0:
 		warn(f.name + " sets nothing: it holds only comments")
@@ -156,7 +160,7 @@ func (f *File) parse(text []byte, err error) {
 		f.report(problem)
 		return
 	}
-	f.blank = len(bytes.TrimSpace(text)) == 0
+	f.Text = string(text)
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
 	left := allowance{values: maxValues, bytes: 4 * MaxBytes}
 	for {

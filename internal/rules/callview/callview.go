@@ -166,3 +166,17 @@ func patch(text string) []Line {
 	}
 	return lines
 }
+
+// Gist is the start of a call on one line.
+func Gist(arguments string) string {
+	const longest = 100
+	lines := Of(arguments)
+	if len(lines) == 0 {
+		return ""
+	}
+	text := lines[0].Marker() + lines[0].Text
+	if len(text) > longest || len(lines) > 1 {
+		text = strings.ToValidUTF8(text[:min(len(text), longest)], "") + " …"
+	}
+	return strings.TrimSpace(text)
+}

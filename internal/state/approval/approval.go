@@ -32,13 +32,14 @@ type Approval struct {
 	ID    string `json:"id"`
 	State State  `json:"state"`
 
-	AgentID       string `json:"agent_id"`
-	AgentName     string `json:"agent_name"`
-	OrgID         string `json:"org_id"`
-	TeamID        string `json:"team_id"`
-	ParentAgentID string `json:"parent_agent_id,omitempty"`
-	RequestID     string `json:"request_id,omitempty"`
-	RunID         string `json:"run_id,omitempty"`
+	AgentID        string `json:"agent_id"`
+	AgentName      string `json:"agent_name"`
+	OrgID          string `json:"org_id"`
+	TeamID         string `json:"team_id"`
+	ParentAgentID  string `json:"parent_agent_id,omitempty"`
+	RequestID      string `json:"request_id,omitempty"`
+	RunID          string `json:"run_id,omitempty"`
+	ConversationID string `json:"conversation_id,omitempty"`
 	// NewHost is set if the question is whether the agent may reach this host, which its policy does not list. Span is then part of the answer.
 	NewHost string `json:"new_host,omitempty"`
 	Span    Span   `json:"for,omitempty"`
@@ -114,7 +115,7 @@ func (a *Approval) event(kind audit.Type, reason, detail string) *audit.Event {
 		Type: kind, Reason: reason, Detail: detail, Stage: policy.StageApproval.String(), Policy: a.Policy, ApprovalID: a.ID, Actor: a.DecidedBy,
 		AgentID: a.AgentID, AgentName: a.AgentName, OrgID: a.OrgID, TeamID: a.TeamID, ParentAgentID: a.ParentAgentID, RequestID: a.RequestID,
 		Tool: a.Tool, ToolKind: a.ToolKind, ToolServer: a.ToolServer, Arguments: a.Arguments, Host: a.Host, Method: a.Method, Path: a.Path,
-		Headers: a.Headers, Unseen: a.Unseen, RunID: a.RunID,
+		Headers: a.Headers, Unseen: a.Unseen, RunID: a.RunID, ConversationID: a.ConversationID,
 	}
 }
 

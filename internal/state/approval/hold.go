@@ -150,7 +150,7 @@ func (q *Queue) open(tx *store.Tx, question Question, now time.Time) (*Approval,
 	a := &Approval{
 		ID: hex.EncodeToString(id[:]), State: Pending, digest: question.digests[0], Rule: decision.Detail, Policy: decision.Document,
 		AgentID: shown.AgentID, AgentName: shown.AgentName, OrgID: shown.OrgID, TeamID: shown.TeamID,
-		ParentAgentID: shown.ParentAgentID, RequestID: shown.RequestID, RunID: shown.RunID, NewHost: question.newHost,
+		ParentAgentID: shown.ParentAgentID, RequestID: shown.RequestID, RunID: shown.RunID, ConversationID: shown.ConversationID, NewHost: question.newHost,
 		Tool: bounded(shown.Tool), ToolKind: shown.ToolKind, Arguments: bounded(shown.Arguments),
 		Host: shown.Host, Method: bounded(shown.Method), Path: bounded(shown.Path), Headers: shown.Headers, Unseen: shown.Unseen,
 		Requested: now, Deadline: now.Add(decision.Approval.Timeout),

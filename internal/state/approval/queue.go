@@ -123,12 +123,13 @@ func (q *Queue) write(apply func(tx *store.Tx, now time.Time) error) error {
 type Filter struct {
 	State                  State
 	OrgID, TeamID, AgentID string
+	RunID, ConversationID  string
 	// Visible is a further condition on the columns agent_id, org_id and team_id.
 	Visible store.Condition
 }
 
 func (f Filter) condition() store.Condition {
-	return f.Visible.Filter("state", string(f.State)).Filter("org_id", f.OrgID).Filter("team_id", f.TeamID).Filter("agent_id", f.AgentID)
+	return audit.InRun(f.Visible, f.RunID, f.ConversationID).Filter("state", string(f.State)).Filter("org_id", f.OrgID).Filter("team_id", f.TeamID).Filter("agent_id", f.AgentID)
 }
 
 // List returns up to limit approvals, newest first, or all of them if limit is 0.

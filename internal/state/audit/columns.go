@@ -2,9 +2,13 @@ package audit
 
 import (
 	"cmp"
+	"fmt"
+	"math"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/dustin/go-humanize"
 
 	"aa-proxy/internal/base/listing"
 )
@@ -50,6 +54,11 @@ var Columns = []listing.Column[*Event]{
 	csvColumn("actor", func(e *Event) string { return e.Actor }),
 	csvColumn("capabilities", func(e *Event) string { return strings.Join(e.Capabilities, " ") }),
 	csvColumn("capability_source", func(e *Event) string { return e.CapabilitySource }),
+	csvColumn("run_id", func(e *Event) string { return e.RunID }),
+	csvColumn("conversation_id", func(e *Event) string { return e.ConversationID }),
+	csvColumn("duration_ms", func(e *Event) string { return count(int64(math.Ceil(e.DurationMS))) }),
+	csvColumn("request_bytes", func(e *Event) string { return count(e.RequestBytes) }),
+	csvColumn("response_bytes", func(e *Event) string { return count(e.ResponseBytes) }),
 }
 
 func csvColumn(name string, value func(*Event) string) listing.Column[*Event] {
@@ -93,8 +102,27 @@ func (e *Event) Summary() string {
 	if e.Uninspected {
 		add("", "uninspected")
 	}
+	if e.Type == RequestCompleted {
+		add("", e.Ending())
+	}
 	add("by ", e.Actor)
 	return strings.Join(parts, "; ")
+}
+
+// Ending says how a request ended.
+func (e *Event) Ending() string {
+	var parts []string
+	if e.Status != 0 {
+		parts = append(parts, strconv.Itoa(e.Status))
+	}
+	if e.Outcome != "" && e.Outcome != "complete" {
+		parts = append(parts, e.Outcome)
+	}
+	if e.DurationMS > 0 {
+		took := time.Duration(math.Ceil(e.DurationMS)) * time.Millisecond
+		parts = append(parts, fmt.Sprintf("%v, %s up, %s down", took, humanize.IBytes(uint64(e.RequestBytes)), humanize.IBytes(uint64(e.ResponseBytes))))
+	}
+	return strings.Join(parts, ", ")
 }
 
 func (e *Event) findings() string {

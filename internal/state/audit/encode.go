@@ -28,13 +28,16 @@ func (e *Event) appendBody(out []byte) ([]byte, error) {
 		text(`,"host":`, e.Host).text(`,"method":`, e.Method).text(`,"path":`, e.Path).
 		optional(`,"agent_name":`, e.AgentName).optional(`,"parent_agent_id":`, e.ParentAgentID).
 		optional(`,"scheme":`, e.Scheme).count(`,"port":`, int64(e.Port)).optional(`,"client":`, e.Client).
-		optional(`,"run_id":`, e.RunID).optional(`,"request_id":`, e.RequestID).optional(`,"model":`, e.Model)
+		optional(`,"run_id":`, e.RunID).optional(`,"conversation_id":`, e.ConversationID).optional(`,"request_id":`, e.RequestID).
+		optional(`,"model":`, e.Model).optional(`,"requested_model":`, e.RequestedModel)
 	if e.Cost != nil {
 		b = append(append(b, `,"cost_usd":`...), e.Cost.Decimal()...)
 	}
 	b = b.count(`,"input_tokens":`, e.InputTokens).count(`,"output_tokens":`, e.OutputTokens).
 		count(`,"cache_read_tokens":`, e.CacheReadTokens).count(`,"cache_write_tokens":`, e.CacheWriteTokens).
-		count(`,"reasoning_tokens":`, e.ReasoningTokens).count(`,"status":`, int64(e.Status)).optional(`,"outcome":`, e.Outcome)
+		count(`,"reasoning_tokens":`, e.ReasoningTokens).count(`,"status":`, int64(e.Status)).optional(`,"outcome":`, e.Outcome).
+		milliseconds(`,"duration_ms":`, e.DurationMS).milliseconds(`,"delay_ms":`, e.DelayMS).
+		count(`,"request_bytes":`, e.RequestBytes).count(`,"response_bytes":`, e.ResponseBytes)
 	return append(b, '}'), nil
 }
 
@@ -56,6 +59,13 @@ func (b object) optional(key, value string) object {
 		return b
 	}
 	return b.text(key, value)
+}
+
+func (b object) milliseconds(key string, value float64) object {
+	if value == 0 {
+		return b
+	}
+	return strconv.AppendFloat(append(b, key...), value, 'f', -1, 64)
 }
 
 func (b object) count(key string, value int64) object {

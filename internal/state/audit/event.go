@@ -35,6 +35,7 @@ const (
 	GovernanceMutation        Type = "GovernanceMutation"
 	UpstreamFailed            Type = "UpstreamFailed"
 	AdminAuthFailed           Type = "AdminAuthFailed"
+	RequestCompleted          Type = "RequestCompleted"
 )
 
 // Types lists every Type.
@@ -42,7 +43,7 @@ var Types = []Type{
 	RequestForwarded, PolicyViolation, CredentialRedacted, CredentialBlocked, CredentialAlert, ToolCallIntercepted,
 	ApprovalRequested, ApprovalGranted, ApprovalDenied, ApprovalTimedOut, ApprovalEscalated,
 	SpendRecorded, BudgetLimitApproached, BudgetLimitExceeded, A2AImpersonationAttempted, GovernanceMutation, UpstreamFailed,
-	AdminAuthFailed,
+	AdminAuthFailed, RequestCompleted,
 }
 
 // Verdict says what became of a request or a tool call. It is empty on events
@@ -90,6 +91,8 @@ type Event struct {
 	Client        string `json:"client,omitempty"`
 	// RunID is set on the events of an `aa-proxy run`.
 	RunID string `json:"run_id,omitempty"`
+	// ConversationID is the client's own name for a conversation: a label, never an authority.
+	ConversationID string `json:"conversation_id,omitempty"`
 	// RequestID is the ID of the event of the request that this one follows from.
 	RequestID   string `json:"request_id,omitempty"`
 	Detail      string `json:"detail,omitempty"`
@@ -126,7 +129,9 @@ type Event struct {
 	// WithheldResults counts the tool results in a request that an earlier turn kept from the model, and this one did again.
 	WithheldResults int `json:"withheld_results,omitempty"`
 
-	Model            string     `json:"model,omitempty"`
+	Model string `json:"model,omitempty"`
+	// RequestedModel is set if the answer named another.
+	RequestedModel   string     `json:"requested_model,omitempty"`
 	Cost             *money.USD `json:"cost_usd,omitempty"`
 	Estimated        bool       `json:"estimated,omitempty"`
 	InputTokens      int64      `json:"input_tokens,omitempty"`
@@ -145,6 +150,12 @@ type Event struct {
 	// Status is the HTTP status that the client got, where it is known by then.
 	Status  int    `json:"status,omitempty"`
 	Outcome string `json:"outcome,omitempty"`
+	// DurationMS runs from the request's arrival to the end of its response, and DelayMS until it was sent on.
+	DurationMS float64 `json:"duration_ms,omitempty"`
+	DelayMS    float64 `json:"delay_ms,omitempty"`
+	// The sizes are those of the bodies, between the proxy and the server.
+	RequestBytes  int64 `json:"request_bytes,omitempty"`
+	ResponseBytes int64 `json:"response_bytes,omitempty"`
 
 	ClaimedOrgID    string `json:"claimed_org_id,omitempty"`
 	ClaimedUsername string `json:"claimed_username,omitempty"`
@@ -157,6 +168,15 @@ type Finding struct {
 	Kind        string `json:"kind"`
 	Location    string `json:"location"`
 	Fingerprint string `json:"fingerprint,omitempty"`
+}
+
+// IsNotable is true of all that a reviewer should see.
+func (e *Event) IsNotable() bool {
+	switch e.Type {
+	case RequestForwarded, RequestCompleted, ToolCallIntercepted, SpendRecorded, ApprovalGranted, GovernanceMutation:
+		return e.Verdict == Block || e.Outcome == OutcomeOrphaned
+	}
+	return true
 }
 
 // Stamp gives the event its time and ID, unless it has them. Recording does this

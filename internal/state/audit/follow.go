@@ -93,7 +93,7 @@ func (t *Trail) CatchUp(ctx context.Context, f Filter, at Cursor, visit func(*Ev
 		if end[chain] <= at[chain] {
 			continue
 		}
-		err := t.scan(ctx, f.condition().And("chain = ? AND seq <= ?", chain, end[chain]), at[chain], func(e *Event) error {
+		err := t.scan(ctx, t.condition(f).And("chain = ? AND seq <= ?", chain, end[chain]), at[chain], func(e *Event) error {
 			at[chain] = e.Seq
 			return visit(e)
 		})

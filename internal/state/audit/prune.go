@@ -1,6 +1,7 @@
 package audit
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -65,7 +66,9 @@ func (t *Trail) Prune(ctx context.Context, actor string, before time.Time, progr
 			time.Sleep(2 * time.Millisecond) // SQLite's lock has no queue, and another process may want it
 		}
 	}
-	return removed, ctx.Err()
+	return removed, cmp.Or(ctx.Err(), t.store.Free(func(tx *store.Tx) error {
+		return tx.Exec("DELETE FROM runs WHERE last_seen < ?", before.UnixMicro())
+	}))
 }
 
 func pruneOldest(tx *store.Tx, through int64) (removed int64, err error) {

@@ -1,13 +1,12 @@
 package audit
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
-	"strings"
 	"time"
 
-	"aa-proxy/egress"
 	"aa-proxy/internal/state/store"
 )
 
@@ -15,52 +14,10 @@ import (
 // memory nor a snapshot that would keep SQLite from trimming its journal.
 const chunk = 1000
 
-// A Filter selects events. Empty fields select everything.
-type Filter struct {
-	Verdict Verdict
-	Type    Type
-	OrgID   string
-	TeamID  string
-	AgentID string
-	// Host is a glob in canonical form.
-	Host string
-	// Since is inclusive and Until is exclusive.
-	Since, Until time.Time
-	// Agents, if set, is a condition on the agents table. Only the events of the agents that meet it match.
-	Agents store.Condition
-}
-
-// ParseHost reads the Host of a filter.
-func ParseHost(text string) (string, error) {
-	glob, err := egress.ParseGlob(text)
-	return glob.String(), err
-}
-
-func (f Filter) condition() store.Condition {
-	var c store.Condition
-	if f.Agents.SQL != "" {
-		c = c.And("agent_id IN (SELECT id FROM agents"+f.Agents.Where()+")", f.Agents.Args...)
-	}
-	c = c.Filter("verdict", string(f.Verdict)).Filter("event_type", string(f.Type))
-	c = c.Filter("org_id", f.OrgID).Filter("team_id", f.TeamID).Filter("agent_id", f.AgentID)
-	if suffix, wild := strings.CutPrefix(f.Host, "*"); wild {
-		c = c.And("substr(host, length(host) + 1 - ?) = ?", len(suffix), suffix)
-	} else if f.Host != "" {
-		c = c.And("host = ?", f.Host)
-	}
-	if !f.Since.IsZero() {
-		c = c.And("ts >= ?", f.Since.UnixMicro())
-	}
-	if !f.Until.IsZero() {
-		c = c.And("ts < ?", f.Until.UnixMicro())
-	}
-	return c
-}
-
 // Page returns up to limit matching events, newest first, after skipping offset.
 func (t *Trail) Page(ctx context.Context, f Filter, offset, limit int) (events []Event, err error) {
 	err = t.store.Snapshot(ctx, func(q store.Querier) error {
-		events, err = readPage(ctx, q, f, offset, limit)
+		events, err = t.readPage(ctx, q, f, offset, limit)
 		return err
 	})
 	return events, err
@@ -92,10 +49,13 @@ func (t *Trail) Each(ctx context.Context, f Filter, newest int, visit func(*Even
 	if err != nil {
 		return nil, err
 	}
-	c := f.condition()
-	var after int64
+	c := t.condition(f)
+	after, err := t.lastBefore(ctx, f)
+	if err != nil {
+		return nil, err
+	}
 	if newest > 0 {
-		within := end.covers(c)
+		within := end.covers(c).And("seq > ?", after)
 		query := "SELECT seq FROM events" + within.Where() + " ORDER BY seq DESC LIMIT 1 OFFSET ?"
 		if _, err := store.One(ctx, t.store, query, append(within.Args, newest), &after); err != nil {
 			return nil, err
@@ -104,11 +64,27 @@ func (t *Trail) Each(ctx context.Context, f Filter, newest int, visit func(*Even
 	return end, t.scan(ctx, end.covers(c), after, visit)
 }
 
+// lastBefore returns a seq that no event of the filter's run or conversation comes before, which spares reading the older ones.
+func (t *Trail) lastBefore(ctx context.Context, f Filter) (seq int64, err error) {
+	if id := cmp.Or(f.RunID, f.ConversationID); id != "" {
+		const query = `SELECT COALESCE(MIN(block), (SELECT MAX(block) + 1 FROM event_summaries), 0) FROM event_summaries
+			WHERE last_ts >= COALESCE((SELECT MIN(started) FROM runs WHERE id = ?), 0)`
+		var block, first int64
+		if _, err = store.One(ctx, t.store, "SELECT COALESCE(MIN(block), 0) FROM event_summaries", nil, &first); err == nil {
+			_, err = store.One(ctx, t.store, query, []any{id}, &block)
+		}
+		if block > first { // a block that has been pruned in part has no summary
+			seq = firstSeq(block) - 1
+		}
+	}
+	return seq, err
+}
+
 func (t *Trail) eachOfPage(ctx context.Context, f Filter, newest int, visit func(*Event) error) (end Cursor, err error) {
 	var events []Event
 	err = t.store.Snapshot(ctx, func(q store.Querier) error {
 		if end, err = readEnd(ctx, q); err == nil {
-			events, err = readPage(ctx, q, f, 0, newest)
+			events, err = t.readPage(ctx, q, f, 0, newest)
 		}
 		return err
 	})

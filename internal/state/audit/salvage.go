@@ -42,9 +42,9 @@ func (t *Trail) Salvage(ctx context.Context, f Filter, visit func(*Event) error)
 		through := min(after+step, last)
 		var events []Event
 		var unreadable []int64
-		within := f.condition().And("seq > ? AND seq <= ?", after, through)
+		within := t.condition(f).And("seq > ? AND seq <= ?", after, through)
 		if step == 1 { // a range would run on into the next page
-			within = f.condition().And("seq = ?", through)
+			within = t.condition(f).And("seq = ?", through)
 		}
 		err = store.Each(ctx, t.store, "SELECT seq, body FROM events"+within.Where()+" ORDER BY seq", within.Args, func(row store.Row) error {
 			var e Event

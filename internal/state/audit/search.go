@@ -24,8 +24,8 @@ type search struct {
 	kept           [blockSize]uint16  // room for what match returns
 }
 
-func newSearch(ctx context.Context, q store.Querier, f Filter) (*search, error) {
-	s := &search{Filter: f, ctx: ctx, q: q, where: f.condition(), since: math.MinInt64, until: math.MaxInt64, spans: map[int64][2]int64{}}
+func (t *Trail) newSearch(ctx context.Context, q store.Querier, f Filter) (*search, error) {
+	s := &search{Filter: f, ctx: ctx, q: q, where: t.condition(f), since: math.MinInt64, until: math.MaxInt64, spans: map[int64][2]int64{}}
 	if !f.Since.IsZero() {
 		s.since = f.Since.UnixMicro()
 	}
@@ -63,7 +63,7 @@ func (s *search) blocks(yield func(block int64, summarised bool) bool) {
 		if summarised && (span[1] < s.since || span[0] >= s.until) {
 			continue
 		}
-		if !yield(block, summarised && span[0] >= s.since && span[1] < s.until) {
+		if !yield(block, summarised && !s.readsBodies() && span[0] >= s.since && span[1] < s.until) {
 			return
 		}
 	}
@@ -162,8 +162,8 @@ func (s *search) seqs(block int64, summarised bool, limit int) (seqs []int64, er
 	return store.All(s.ctx, s.q, query, append(within.Args, limit), store.Column[int64])
 }
 
-func readPage(ctx context.Context, q store.Querier, f Filter, offset, limit int) ([]Event, error) {
-	s, err := newSearch(ctx, q, f)
+func (t *Trail) readPage(ctx context.Context, q store.Querier, f Filter, offset, limit int) ([]Event, error) {
+	s, err := t.newSearch(ctx, q, f)
 	if err != nil {
 		return nil, err
 	}
@@ -216,7 +216,7 @@ func (c *Counts) add(kind, verdict string, n int64) {
 func (t *Trail) Count(ctx context.Context, f Filter) (Counts, error) {
 	counts := Counts{ByVerdict: map[Verdict]int64{Forward: 0, ForwardRedacted: 0, Block: 0}, ByType: map[Type]int64{}}
 	err := t.store.Snapshot(ctx, func(q store.Querier) error {
-		s, err := newSearch(ctx, q, f)
+		s, err := t.newSearch(ctx, q, f)
 		if err != nil {
 			return err
 		}

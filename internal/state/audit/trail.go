@@ -19,6 +19,7 @@ type Trail struct {
 	observers []Observer
 	pending   store.Batch[[]*Event]
 	own       ownBlocks
+	program   string
 }
 
 // NewTrail returns the store's trail.
@@ -33,6 +34,19 @@ func (t *Trail) Record(events ...*Event) error {
 	return t.store.Write(func(tx *store.Tx) error {
 		t.Append(tx, events...)
 		return nil
+	})
+}
+
+// RecordSoon is Record for a caller that need not wait.
+func (t *Trail) RecordSoon(e *Event, onError func(error)) {
+	e.Stamp()
+	t.store.DoSoon(store.Job{Apply: func(tx *store.Tx) error {
+		t.Append(tx, e)
+		return nil
+	}}, func(err error) {
+		if err != nil {
+			onError(err)
+		}
 	})
 }
 
@@ -60,7 +74,9 @@ func (t *Trail) insert(tx *store.Tx, pending *[]*Event) error {
 			observe(events)
 		}
 	})
-	if tx.Postgres() {
+	if err := t.addToRuns(tx, events); err != nil {
+		return err
+	} else if tx.Postgres() {
 		return appendAtServer(tx, events)
 	}
 	return appendHere(tx, events)

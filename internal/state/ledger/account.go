@@ -38,6 +38,15 @@ func (l *Ledger) accountsOf(s Spender) []account {
 	return all
 }
 
+// chargedBy is accountsOf with the account of the event's run.
+func (l *Ledger) chargedBy(e *audit.Event) []account {
+	all := l.accountsOf(spenderOf(e))
+	if e.RunID != "" {
+		all = append(all, account("run:"+e.RunID))
+	}
+	return all
+}
+
 // subscribed is the part of an account's reservations or spend that subscriptions cover.
 func (a account) subscribed() account { return "subscribed " + a }
 
@@ -84,6 +93,9 @@ func keyOf(c policy.Cap) counterKey {
 	}
 	if c.IgnoresSubscriptions {
 		key.period += paidOnly
+	}
+	if c.Tier == policy.TierRun {
+		key.account = account("run:" + c.RunID)
 	}
 	for i, name := range (Spender{c.Org, c.Team, c.AgentID}).accounts() {
 		if tiers[i] == c.Tier {

@@ -127,7 +127,7 @@ func (b *book) countersOf(r *Reservation) (counters []*counter, err error) {
 // holds the time, also those of caps that this process does not know.
 func (b *book) charge(e *audit.Event, at time.Time, calls int64) error {
 	spender, added := spenderOf(e), cost{*e.Cost, at.UnixMicro(), !at.Equal(b.now), e.Subscription}
-	accounts := b.ledger.accountsOf(spender)
+	accounts := b.ledger.chargedBy(e)
 	if err := b.addCost(accounts, added); err != nil {
 		return err
 	}
@@ -176,6 +176,9 @@ func (r *Reservation) alert(limit policy.Cap, c *counter, percent int) *audit.Ev
 	e := r.origin.event(audit.BudgetLimitApproached)
 	e.Reason, e.Stage, e.Policy = fmt.Sprintf("%d%% of budget spent", percent), policy.StageBudget.String(), limit.Document
 	e.Detail = fmt.Sprintf("%s spent of the %s; it resets at %s", c.spent, limit, c.resets().In(limit.Zone).Format(time.RFC3339))
+	if limit.Tier == policy.TierRun {
+		e.Detail = fmt.Sprintf("%s spent of the %s", c.spent, limit)
+	}
 	if percent == 100 {
 		e.Type, e.Reason = audit.BudgetLimitExceeded, policy.ReasonBudget
 	}

@@ -84,18 +84,18 @@ func Open(ctx context.Context, s *store.Store, trail *audit.Trail, options Optio
 // An origin is what the events that follow from a request repeat of it.
 type origin struct {
 	Spender
-	requestID, agentName, parentID, runID, host, model string
-	subscription                                       bool
+	requestID, agentName, parentID, runID, conversationID, host, model string
+	subscription                                                       bool
 }
 
 func originOf(e *audit.Event) origin {
-	return origin{spenderOf(e), cmp.Or(e.RequestID, e.ID), e.AgentName, e.ParentAgentID, e.RunID, e.Host, e.Model, e.Subscription}
+	return origin{spenderOf(e), cmp.Or(e.RequestID, e.ID), e.AgentName, e.ParentAgentID, e.RunID, e.ConversationID, e.Host, e.Model, e.Subscription}
 }
 
 func (o origin) event(kind audit.Type) *audit.Event {
 	return &audit.Event{
 		Type: kind, RequestID: o.requestID, AgentID: o.AgentID, AgentName: o.agentName, ParentAgentID: o.parentID,
-		OrgID: o.Org, TeamID: o.Team, RunID: o.runID, Host: o.host, Model: o.model, Subscription: o.subscription,
+		OrgID: o.Org, TeamID: o.Team, RunID: o.runID, ConversationID: o.conversationID, Host: o.host, Model: o.model, Subscription: o.subscription,
 	}
 }
 
@@ -111,7 +111,7 @@ type Reservation struct {
 }
 
 func (l *Ledger) newReservation(caps []policy.Cap, e *audit.Event) *Reservation {
-	r := &Reservation{ledger: l, origin: originOf(e), accounts: l.accountsOf(spenderOf(e)), caps: caps, keys: make([]counterKey, len(caps))}
+	r := &Reservation{ledger: l, origin: originOf(e), accounts: l.chargedBy(e), caps: caps, keys: make([]counterKey, len(caps))}
 	for i, c := range caps {
 		r.keys[i] = keyOf(c)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 
+	"aa-proxy/internal/state/audit"
 	"aa-proxy/internal/state/registry"
 	"aa-proxy/policy"
 )
@@ -53,4 +54,13 @@ func (l *Ledger) MarkSuspended(ctx context.Context, agents ...*registry.Agent) e
 		}
 	}
 	return err
+}
+
+// RunLines returns the spend of runs or conversations as lines of a status.
+func RunLines(runs []*audit.Run) []NamedLine {
+	lines := []NamedLine{}
+	for _, r := range runs {
+		lines = append(lines, NamedLine{Line{Tier: policy.Tier(r.Kind), Org: r.OrgID, Team: r.TeamID, AgentID: r.AgentID, Spent: r.Cost}, r.ID})
+	}
+	return lines
 }

@@ -251,4 +251,29 @@ var migrations = []migration{{
 		`INSERT INTO holds SELECT account, owner, SUM(amount) FROM reservations, unnest(accounts) account GROUP BY account, owner`,
 		requireFunction, advanceLockFunction, appendEventsFunction, countCallsFunction, commitBookFunction,
 	},
+}, {
+	both: []string{
+		// The sums of each run's and each conversation's events, by agent.
+		`CREATE TABLE runs (
+			id         TEXT NOT NULL,
+			kind       TEXT NOT NULL,
+			agent_id   TEXT NOT NULL,
+			org_id     TEXT NOT NULL,
+			team_id    TEXT NOT NULL,
+			agent_name TEXT NOT NULL,
+			program    TEXT NOT NULL,
+			started    BIGINT NOT NULL,
+			last_seen  BIGINT NOT NULL,
+			requests   BIGINT NOT NULL,
+			turns      BIGINT NOT NULL,
+			tool_calls BIGINT NOT NULL,
+			redacted   BIGINT NOT NULL,
+			held       BIGINT NOT NULL,
+			blocked    BIGINT NOT NULL,
+			cost       BIGINT NOT NULL,
+			PRIMARY KEY (id, kind, agent_id, org_id, team_id)
+		) {{clustered}}`,
+		// How far each export has got, and which process is doing it.
+		`CREATE TABLE export_cursors (name TEXT PRIMARY KEY, position TEXT NOT NULL, owner BIGINT NOT NULL, leased_until BIGINT NOT NULL)`,
+	},
 }}
