@@ -39,7 +39,7 @@ func TestAnExportSavesWhatADamagedStoreStillHolds(t *testing.T) {
 	if got.code != 1 || said == nil {
 		t.Fatal(got)
 	}
-	if saved, lost := bytes.Count(must(os.ReadFile(file)), []byte("\n")), must(strconv.Atoi(said[1])); saved+lost != requests || lost > 60 {
+	if saved, lost := bytes.Count(must(os.ReadFile(file)), []byte("\n")), must(strconv.Atoi(said[1])); saved+lost != 2*requests || lost > 60 {
 		t.Errorf("%d were saved; %v", saved, got)
 	}
 }

@@ -86,7 +86,7 @@ func (r *receiver) take(t *testing.T, request *http.Request, body []byte) {
 func (r *receiver) wantEachOnce(t *testing.T, p *proxy, calls int) {
 	t.Helper()
 	eventually(t, "the collector has every event", func() bool {
-		events := p.events()
+		events := p.everyEvent()
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		for _, e := range events {

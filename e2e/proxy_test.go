@@ -128,7 +128,15 @@ func decode[T any](t testing.TB, text string) (value T) {
 	return value
 }
 
+// events leaves out the ends of requests unless they are asked for, since each comes a moment after its response.
 func (p *proxy) events(filters ...string) []audit.Event {
+	p.t.Helper()
+	return slices.DeleteFunc(p.everyEvent(filters...), func(e audit.Event) bool {
+		return e.Type == audit.RequestCompleted && !slices.Contains(filters, "--event-type=RequestCompleted")
+	})
+}
+
+func (p *proxy) everyEvent(filters ...string) []audit.Event {
 	p.t.Helper()
 	return decode[[]audit.Event](p.t, p.cli(append([]string{"audit", "list", "--format=json", "--limit=0"}, filters...)...))
 }

@@ -82,7 +82,7 @@ func (day workingDay) wantTimeline(t *testing.T) {
 	}
 	wantContains(t, day.cli("audit", "list", "--run=last"), "other.test")
 	for filter, want := range map[string]int{"--conversation=5e55": 11, "--search=HUB.com/repos/acme/shop/issues/": 2, "--search=wip": 1, "--search=%": 0, "--search=status": 0} {
-		if got := len(day.events(filter)); got != want {
+		if got := len(day.everyEvent(filter)); got != want {
 			t.Errorf("%s: %d events, want %d", filter, got, want)
 		}
 	}

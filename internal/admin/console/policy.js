@@ -16,7 +16,7 @@ let asked = {};
 
 export function explainEvent(e) {
   const isCall = e.tool && e.tool_kind !== 'http_request', port = [80, 443, undefined].includes(e.port) ? '' : `:${e.port}`;
-  asked = { agent: e.agent_id, ...(isCall && { tool: e.tool, arguments: e.arguments }) };
+  asked = { agent: e.agent_name ? `${e.org_id}.${e.team_id}.${e.agent_name}` : e.agent_id, ...(isCall && { tool: e.tool, arguments: e.arguments }) };
   if (!isCall || e.tool_kind === 'mcp') Object.assign(asked, { method: e.method, url: `${e.scheme ?? 'https'}://${e.host}${port}${e.path}`, model: e.model });
   location.hash = '#/policy';
 }
