@@ -104,7 +104,7 @@ func TestVerifyFindsAnEditAndACutTail(t *testing.T) {
 	}
 	_, head, _ := strings.Cut(p.cli("audit", "verify"), "head: ")
 	db := p.database()
-	must(db.Exec("DELETE FROM events WHERE seq = 3; UPDATE chains SET head_seq = 2, head_hash = (SELECT hash FROM events WHERE seq = 2)"))
+	must(db.Exec("DELETE FROM events WHERE seq >= 3; UPDATE chains SET head_seq = 2, head_hash = (SELECT hash FROM events WHERE seq = 2)"))
 	if got := execute(t, p.command("audit", "verify", "--head", head)); got.code != 1 ||
 		!strings.Contains(got.stderr, "the chain was truncated") {
 		t.Errorf("got %v", got)

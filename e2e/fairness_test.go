@@ -120,7 +120,7 @@ func TestAReaderCannotTakeEveryLiveStream(t *testing.T) {
 	p := startProxy(t, startOrigin(t, answerOK))
 	open := func(token string) (opened int) {
 		for ; ; opened++ {
-			resp := must((&http.Transport{}).RoundTrip(request(http.MethodGet, "http://"+p.Admin+"/api/v1/logs/stream", "", "Authorization: Bearer "+token)))
+			resp := must((&http.Transport{}).RoundTrip(request(http.MethodGet, "http://"+p.Admin+"/api/v1/logs/stream", "", "Authorization: Bearer "+token))) //nolint:bodyclose // it stays open until the test ends
 			if t.Cleanup(func() { _ = resp.Body.Close() }); resp.StatusCode != http.StatusOK {
 				return opened
 			}

@@ -57,11 +57,12 @@ func (s fleetSetup) measure(b *testing.B) {
 			for sent := time.Now(); sent.Before(start.Add(span)); sent = time.Now() {
 				got := c.post(chatURL, centCall)
 				mu.Lock()
-				if got.status != http.StatusOK {
+				switch {
+				case got.status != http.StatusOK:
 					failed++
-				} else if s.clients == 1 {
+				case s.clients == 1:
 					waits = append(waits, time.Unix(0, arrived.Load()).Sub(sent))
-				} else if sent.After(start) {
+				case sent.After(start):
 					waits = append(waits, time.Since(sent))
 				}
 				mu.Unlock()

@@ -77,7 +77,7 @@ func agentAddCommand() *cobra.Command {
 		Example: "  aa-proxy agent add research-bot --org acme --team platform"}
 	addAgentFlags(cmd, &wanted)
 	cmd.Flags().StringVar(&wanted.ID, "id", "", "the agent's `UUID`, if a policy names it already (default a new one)")
-	addFormatFlag(cmd, &format, listing.Table)
+	addFormatFlag(cmd, &format)
 	return onStore(cmd, func(s *store.Store, args []string) error {
 		agents, err := registry.Open(cmd.Context(), s, audit.NewTrail(s))
 		if err != nil {
@@ -198,7 +198,7 @@ func ifSet[T any](cmd *cobra.Command, flag string, value *T) *T {
 func agentRotateCommand() *cobra.Command {
 	var format listing.Format
 	cmd := &cobra.Command{Use: "rotate AGENT", Short: "Replace an agent's token; the old one stops working", Args: cobra.ExactArgs(1)}
-	addFormatFlag(cmd, &format, listing.Table)
+	addFormatFlag(cmd, &format)
 	return onRegistry(cmd, func(agents *registry.Registry, args []string) error {
 		agent, token, err := agents.Rotate(localActor(), args[0])
 		if err != nil {

@@ -75,16 +75,16 @@ func auditExportCommand() *cobra.Command {
 	})
 }
 
-func eachEvent(cmd *cobra.Command, trail *audit.Trail, f audit.Filter, showProgress bool, visit func(*audit.Event) error) (events int64, err error) {
+func eachEvent(cmd *cobra.Command, trail *audit.Trail, f audit.Filter, visit func(*audit.Event) error) error {
+	var events int64
 	meter := progress.New(cmd.ErrOrStderr(), "events read")
 	defer meter.Done()
-	_, err = trail.Each(cmd.Context(), f, 0, func(e *audit.Event) error {
-		if events++; showProgress {
-			meter.Set(events)
-		}
+	_, err := trail.Each(cmd.Context(), f, 0, func(e *audit.Event) error {
+		events++
+		meter.Set(events)
 		return visit(e)
 	})
-	return events, err
+	return err
 }
 
 func addOutputFlag(cmd *cobra.Command, path *string) {

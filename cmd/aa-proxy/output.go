@@ -18,13 +18,13 @@ type listFlags struct {
 }
 
 func (f *listFlags) add(cmd *cobra.Command, defaultLimit uint) {
-	addFormatFlag(cmd, &f.format, listing.Table)
+	addFormatFlag(cmd, &f.format)
 	cmd.Flags().UintVar(&f.limit, "limit", defaultLimit, "show at most this many; 0 is all")
 }
 
-func addFormatFlag(cmd *cobra.Command, format *listing.Format, byDefault listing.Format) {
+func addFormatFlag(cmd *cobra.Command, format *listing.Format) {
 	value := parsedFlag(format, oneOf(listing.Formats))
-	cobra.CheckErr(value.Set(string(byDefault)))
+	cobra.CheckErr(value.Set(string(listing.Table)))
 	cmd.Flags().Var(value, "format", "the output `format`: table, json, jsonl or csv")
 	completeWith(cmd, "format", listing.Formats...)
 }

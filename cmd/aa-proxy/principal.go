@@ -64,7 +64,7 @@ func principalAddCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "add ID", Aliases: []string{"create"}, Short: "Add a principal and print its token, once", Args: cobra.ExactArgs(1),
 		Example: "  aa-proxy principal add alice --attribute org=acme --attribute role=org-admin"}
 	given.add(cmd)
-	addFormatFlag(cmd, &format, listing.Table)
+	addFormatFlag(cmd, &format)
 	return onDirectory(cmd, func(principals access.Directory, args []string) error {
 		attributes, err := given.attributes()
 		if err != nil {
@@ -101,7 +101,7 @@ func principalListCommand() *cobra.Command {
 func principalGetCommand() *cobra.Command {
 	var format listing.Format
 	cmd := &cobra.Command{Use: "get ID", Short: "Show one principal", Args: cobra.ExactArgs(1)}
-	addFormatFlag(cmd, &format, listing.Table)
+	addFormatFlag(cmd, &format)
 	return onDirectory(cmd, func(principals access.Directory, args []string) error {
 		p, err := principals.Get(cmd.Context(), args[0])
 		if err != nil {
@@ -135,7 +135,7 @@ func principalUpdateCommand() *cobra.Command {
 func principalRotateCommand() *cobra.Command {
 	var format listing.Format
 	cmd := &cobra.Command{Use: "rotate ID", Short: "Replace a principal's token; the old one stops working", Args: cobra.ExactArgs(1)}
-	addFormatFlag(cmd, &format, listing.Table)
+	addFormatFlag(cmd, &format)
 	return onDirectory(cmd, func(principals access.Directory, args []string) error {
 		issued, err := principals.Rotate(args[0])
 		if err != nil {

@@ -68,7 +68,7 @@ func simulate(cmd *cobra.Command, s *store.Store, path string, f audit.Filter) (
 		return report, err
 	}
 	simulation := replay.NewSimulation(candidate, agents)
-	_, err = eachEvent(cmd, trail, f, true, simulation.Add)
+	err = eachEvent(cmd, trail, f, simulation.Add)
 	return simulation.Report(), err
 }
 
@@ -101,7 +101,7 @@ func policyLearnCommand() *cobra.Command {
 	byRequest := cmd.Flags().Bool("requests", false, "write presets, repositories and rules for what was done, in place of whole hosts")
 	return onTrail(cmd, func(trail *audit.Trail, filter audit.Filter) error {
 		learner := replay.NewLearner(*byRequest)
-		if _, err := eachEvent(cmd, trail, filter, true, learner.Add); err != nil {
+		if err := eachEvent(cmd, trail, filter, learner.Add); err != nil {
 			return err
 		}
 		if learner.LeftOut > 0 {

@@ -1,6 +1,8 @@
 package admin
 
 import (
+	"net/http"
+
 	"github.com/prometheus/client_golang/prometheus"
 
 	"aa-proxy/internal/state/audit"
@@ -47,7 +49,7 @@ func (l *latencies) add(e *audit.Event) {
 		return
 	case e.Type == audit.SpendRecorded:
 		kind = 1
-	case e.Method == "CONNECT" || e.Status == 101:
+	case e.Method == http.MethodConnect || e.Status == http.StatusSwitchingProtocols:
 		kind = 2
 	}
 	l.duration[kind].add(e.DurationMS)

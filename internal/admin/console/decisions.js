@@ -1,5 +1,5 @@
 import { coalesced, follow, get, request } from './api.js';
-import { empty, fill, h, heading, reporting, select, table, tableRow, tile } from './dom.js';
+import { badge, empty, fill, h, heading, reporting, select, table, tableRow, tile } from './dom.js';
 import { eventTypes, gistOf, outcomeBadge, showEvent, subjectOf } from './event.js';
 import { agentName, count, moment, sentence } from './format.js';
 
@@ -11,18 +11,20 @@ const columns = [
   { name: 'Time', width: '108px', classes: 'wide.muted', cell: (e) => moment(e.ts) },
   { name: 'Outcome', width: '104px', cell: outcomeBadge },
   { name: 'Agent', width: '17%', classes: 'wide', cell: (e) => [agentName(e) || e.actor, ' ', h('span.muted', e.org_id)] },
-  { name: 'Request or tool call', cell: (e) => [subjectOf(e), h('small.narrow.muted', moment(e.ts), ' · ', agentName(e) || e.actor)] },
-  { name: 'Why', width: '25%', classes: 'wide', cell: gistOf },
+  { name: 'Request or tool call', cell: (e) => [e.end?.status >= 400 && [badge(e.end.status, 'bad'), ' '], subjectOf(e), h('small.narrow.muted', moment(e.ts), ' · ', agentName(e) || e.actor)] },
+  { name: 'Why', width: '25%', classes: 'wide', cell: (e) => (e.end && !e.reason ? gistOf(e.end) : gistOf(e)) },
 ];
 
-function eventRow(e, me) {
+// The end is the event that says how the request went.
+function eventRow(e, me, end) {
   const onkeydown = (key) => {
-    const act = { Enter: () => showEvent(e, me), ArrowDown: () => row.nextSibling?.focus(), ArrowUp: () => row.previousSibling?.focus() }[key.key];
+    const act = { Enter: () => showEvent(e, me, end), ArrowDown: () => row.nextSibling?.focus(), ArrowUp: () => row.previousSibling?.focus() }[key.key];
     if (!act) return;
     key.preventDefault();
     act();
   };
-  const row = tableRow(columns, e, { tabindex: 0, 'data-id': e.id, onclick: () => showEvent(e, me), onkeydown });
+  const row = tableRow(columns, { ...e, end }, { tabindex: 0, 'data-id': e.id, onclick: () => showEvent(e, me, end), onkeydown });
+  row.event = e;
   return row;
 }
 
@@ -81,9 +83,18 @@ export async function decisionsView({ me, query, signal }) {
   const recount = coalesced(reporting(showCounts), 3000);
 
   function prepend(arrived, animate) {
-    const shown = new Set([...rows.children].map((row) => row.dataset.id));
-    for (const e of arrived.slice(-mostRows).filter(({ id }) => !shown.has(id))) {
+    const shown = new Map([...rows.children].map((row) => [row.dataset.id, row]));
+    for (const e of arrived.slice(-2 * mostRows).filter(({ id }) => !shown.has(id))) {
+      const request = e.event_type === 'RequestCompleted' && shown.get(e.request_id);
+      if (request) { // its end goes on its own row
+        const hadFocus = request === document.activeElement, ended = eventRow(request.event, me, e);
+        request.replaceWith(ended);
+        shown.set(e.request_id, ended);
+        if (hadFocus) ended.focus();
+        continue;
+      }
       rows.prepend(eventRow(e, me));
+      shown.set(e.id, rows.firstChild);
       rows.firstChild.classList.toggle('fresh', animate);
     }
     while (rows.children.length > mostRows) rows.lastChild.remove();

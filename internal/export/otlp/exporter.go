@@ -103,15 +103,9 @@ func (s *stream) catchUp(ctx context.Context) error {
 		if err != nil || saved.isOthers(s.owner) {
 			return err
 		}
-		at, batch, size := maps.Clone(saved.at), []*audit.Event(nil), 0
-		err = s.trail.CatchUp(ctx, audit.Filter{Type: s.only}, at, func(e *audit.Event) error {
-			if batch, size = append(batch, new(*e)), size+e.TextSize(); len(batch) == s.batchSize || size > maxBatchBytes {
-				return errFull
-			}
-			return nil
-		})
-		isFull := errors.Is(err, errFull)
-		if err != nil && !isFull || maps.Equal(at, saved.at) {
+		at := maps.Clone(saved.at)
+		batch, isFull, err := s.readBatch(ctx, at)
+		if err != nil || maps.Equal(at, saved.at) {
 			return err
 		}
 		if saved.owner != s.owner || time.Until(saved.leasedUntil) < lease/2 {
@@ -132,6 +126,21 @@ func (s *stream) catchUp(ctx context.Context) error {
 			return err
 		}
 	}
+}
+
+// readBatch moves the cursor past what it returns.
+func (s *stream) readBatch(ctx context.Context, at audit.Cursor) (batch []*audit.Event, isFull bool, err error) {
+	size := 0
+	err = s.trail.CatchUp(ctx, audit.Filter{Type: s.only}, at, func(e *audit.Event) error {
+		if batch, size = append(batch, new(*e)), size+e.TextSize(); len(batch) == s.batchSize || size > maxBatchBytes {
+			return errFull
+		}
+		return nil
+	})
+	if errors.Is(err, errFull) {
+		return batch, true, nil
+	}
+	return batch, false, err
 }
 
 type cursor struct {

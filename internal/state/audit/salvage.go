@@ -56,12 +56,13 @@ func (t *Trail) Salvage(ctx context.Context, f Filter, visit func(*Event) error)
 			}
 			return nil
 		})
-		if store.IsDamage(err) && step > 1 {
+		switch {
+		case store.IsDamage(err) && step > 1:
 			err, step = nil, step/2
 			continue
-		} else if store.IsDamage(err) {
+		case store.IsDamage(err):
 			err, unreadable = nil, []int64{through}
-		} else {
+		default:
 			step = min(2*step, chunk)
 		}
 		for _, seq := range unreadable {

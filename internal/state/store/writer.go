@@ -84,7 +84,7 @@ func (s *Store) runWriter() {
 	var pace pace
 	for range s.wake {
 		queued, closed := s.gather(&pace)
-		s.commitAll(queued, maxGroup, s.setAside)
+		_ = s.commitAll(queued, maxGroup, s.setAside) // each job has been told
 		if closed {
 			return
 		}
@@ -122,7 +122,7 @@ func (s *Store) commitGroup(group []Job, onConflict referee) (down error) {
 		case isBadStatement(err):
 			finish(group, unavailable(err))
 			return nil
-		case culprit >= 0 && !(s.Postgres() && errors.Is(err, ErrUnavailable)):
+		case culprit >= 0 && (!s.Postgres() || !errors.Is(err, ErrUnavailable)):
 			group[culprit].done(err)
 			group = slices.Delete(group, culprit, culprit+1)
 		default:
