@@ -169,11 +169,13 @@ func (r *rig) send(request *http.Request) string {
 	return fmt.Sprint(resp.StatusCode, resp.Header, string(read), resp.Trailer)
 }
 
-// events returns those about traffic, oldest first.
+// events returns the decisions about traffic, oldest first. The end of a request is left out: it is written after the reply.
 func (r *rig) events() []audit.Event {
 	events := must(r.Trail.Page(context.Background(), audit.Filter{}, 0, 1000))
 	slices.Reverse(events)
-	return slices.DeleteFunc(events, func(e audit.Event) bool { return e.Type == audit.GovernanceMutation })
+	return slices.DeleteFunc(events, func(e audit.Event) bool {
+		return e.Type == audit.GovernanceMutation || e.Type == audit.RequestCompleted
+	})
 }
 
 // lastBlock waits for a refusal's event.
