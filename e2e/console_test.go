@@ -151,7 +151,7 @@ func TestTheConsoleInChromium(t *testing.T) {
 	triage := p.clientAs(p.addAgent("triage", "--org=acme", "--team=support", "--risk-tier=Low"))
 	research := p.clientAs(p.addAgent("research", "--org=globex", "--team=data"))
 	p.addAgent("test-runner", "--parent=coder")
-	p.cli("principal", "add", "alice", "--label=Alice Moreau", "--attribute=org=acme", "--attribute=role=org-admin")
+	p.cli("principal", "add", "alice", "--label=Security review", "--attribute=org=acme", "--attribute=role=org-admin")
 	seedHistory(t, p)
 	coder.get("https://packages.example.com/typescript")
 	coder.orderCall("delete_repository", "acme/legacy-shop")

@@ -20,7 +20,8 @@ import (
 
 // stored returns all that the store holds of events and approvals.
 func (r *rig) stored() string {
-	return string(must(json.Marshal(r.events()))) + string(must(json.Marshal(r.approvals(""))))
+	events := must(r.Trail.Page(r.t.Context(), audit.Filter{}, 0, 1000))
+	return string(must(json.Marshal(events))) + string(must(json.Marshal(r.approvals(""))))
 }
 
 func TestNoRecordHoldsASecret(t *testing.T) {
