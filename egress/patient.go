@@ -4,6 +4,8 @@ import (
 	"net"
 	"sync"
 	"time"
+
+	"aa-proxy/internal/wire/socket"
 )
 
 const answerWait = 5 * time.Second
@@ -20,7 +22,7 @@ func patient(conn net.Conn, err error) (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &patientConn{Conn: conn, closed: make(chan struct{})}, nil
+	return &patientConn{Conn: socket.Direct(conn), closed: make(chan struct{})}, nil
 }
 
 func (c *patientConn) Write(p []byte) (int, error) {

@@ -16,8 +16,9 @@ func (u *Upstream) dialTLS(ctx context.Context, to Destination, protocols []stri
 	}
 	config := u.tls.Clone()
 	config.ServerName, config.NextProtos = to.Host, protocols
-	socket := &pausable{Conn: raw}
-	conn := tls.Client(socket, config)
+	records := &gatherer{Conn: raw}
+	below := &pausable{Conn: records}
+	conn := tls.Client(below, config)
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
 	if err := conn.HandshakeContext(ctx); err != nil {
@@ -28,19 +29,26 @@ func (u *Upstream) dialTLS(ctx context.Context, to Destination, protocols []stri
 	if state := conn.ConnectionState(); state.NegotiatedProtocol == "h2" || state.Version < tls.VersionTLS13 {
 		return conn, nil
 	}
-	return eagerConn{conn, socket}, nil
+	return eagerConn{conn, below, records}, nil
 }
 
 // An eagerConn reads all the TLS records that have arrived, where crypto/tls reads one
 // at a time. When the proxy falls behind a stream, it then passes on several
-// events in one write. It never waits for more.
+// events in one write. It never waits for more. It also sends an upload's records together.
 type eagerConn struct {
 	net.Conn
-	socket *pausable
+	socket  *pausable
+	records *gatherer
 }
+
+// recordOverhead is the header, the type and the tag of a record in TLS 1.3.
+const recordOverhead = 5 + 1 + 16
 
 func (c eagerConn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
+	if c.socket.lastRead == n+recordOverhead { // one record had come, as it does in a stream that is kept up with
+		return n, err
+	}
 	c.socket.paused = true
 	for err == nil && n < len(p) {
 		var more int
@@ -57,12 +65,14 @@ func (c eagerConn) Read(p []byte) (int, error) {
 // A pausable, while paused, fails reads with a timeout, the one error that crypto/tls recovers from.
 type pausable struct {
 	net.Conn
-	paused bool
+	paused   bool
+	lastRead int
 }
 
-func (c *pausable) Read(p []byte) (int, error) {
+func (c *pausable) Read(p []byte) (_ int, err error) {
 	if c.paused {
 		return 0, os.ErrDeadlineExceeded
 	}
-	return c.Conn.Read(p)
+	c.lastRead, err = c.Conn.Read(p)
+	return c.lastRead, err
 }

@@ -8,6 +8,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"aa-proxy/internal/wire/socket"
 )
 
 type connKey struct{}
@@ -32,7 +34,7 @@ type clientConn struct {
 }
 
 func (s *Server) newClientConn(conn net.Conn) *clientConn {
-	c := &clientConn{Conn: conn, route: Route{Connection: s.unclaimed.add(conn)}}
+	c := &clientConn{Conn: socket.Direct(conn), route: Route{Connection: s.unclaimed.add(conn)}}
 	if addr, ok := conn.RemoteAddr().(*net.TCPAddr); ok {
 		c.route.Client = netip.AddrPortFrom(addr.AddrPort().Addr().Unmap(), addr.AddrPort().Port())
 	}

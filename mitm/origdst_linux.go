@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 )
@@ -12,7 +13,7 @@ import (
 // originalDestination asks netfilter where a redirected connection was going.
 // x/sys has no call for this option, so it borrows two whose results are big enough.
 func originalDestination(conn net.Conn) (dialled netip.AddrPort, err error) {
-	tcp, ok := conn.(*net.TCPConn)
+	tcp, ok := conn.(syscall.Conn)
 	if !ok {
 		return dialled, errors.ErrUnsupported
 	}
@@ -21,7 +22,7 @@ func originalDestination(conn net.Conn) (dialled netip.AddrPort, err error) {
 		return dialled, err
 	}
 	controlErr := raw.Control(func(fd uintptr) {
-		if tcp.LocalAddr().(*net.TCPAddr).IP.To4() != nil {
+		if conn.LocalAddr().(*net.TCPAddr).IP.To4() != nil {
 			var v4 *unix.IPv6Mreq
 			if v4, err = unix.GetsockoptIPv6Mreq(int(fd), unix.SOL_IP, unix.SO_ORIGINAL_DST); err == nil {
 				dialled = netip.AddrPortFrom(netip.AddrFrom4([4]byte(v4.Multiaddr[4:8])), binary.BigEndian.Uint16(v4.Multiaddr[2:4]))

@@ -21,6 +21,7 @@ import (
 	"aa-proxy/internal/credential/inject"
 	"aa-proxy/internal/credential/inspect"
 	"aa-proxy/internal/credential/secrets"
+	"aa-proxy/internal/daemon/cores"
 	"aa-proxy/internal/daemon/webhook"
 	"aa-proxy/internal/export/otlp"
 	"aa-proxy/internal/llm/prices"
@@ -160,6 +161,7 @@ func (d *Daemon) startBackground() {
 	run("polling the agent registry", d.parts.Registry.Run)
 	run("ledger maintenance", d.parts.Ledger.Run)
 	run("memory tuning", manageMemory)
+	run("choosing how many cores to use", cores.Manage)
 	run("polling approvals", d.parts.Approvals.Run)
 	run("summarising the audit trail", func(ctx context.Context, onError func(error)) {
 		periodic.Run(ctx, time.Second, onError, d.parts.Trail.Summarise)

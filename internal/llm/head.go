@@ -83,7 +83,14 @@ func (h Head) isThisMachine() bool {
 const ollamaPort, lmStudioPort = 11434, 1234
 
 // downloadedName matches a name that only downloaded weights have: a tag of Ollama's, a file format or a quantisation.
-var downloadedName = lazy.Regexp(`(?i):(latest|e?\d[\d.x]*[bm]\b.*)$|gguf|\bmlx\b|[-_.:@]i?q\d_`)
+var downloadedName = lazy.Regexp(`:(latest|e?\d[\d.x]*[bm]\b.*)$|gguf|\bmlx\b|[-_.:@]i?q\d_`)
+
+// isDownloaded spares most names the pattern, since a call asks several times.
+func isDownloaded(model string) bool {
+	name := strings.ToLower(model)
+	mayBe := strings.ContainsAny(name, ":_") || strings.Contains(name, "gguf") || strings.Contains(name, "mlx")
+	return mayBe && downloadedName().MatchString(name)
+}
 
 // runsHere reports whether a model runs on this machine. A gateway on it may pass calls on to a
 // provider, so the address is not enough.
@@ -92,7 +99,7 @@ func (r *Request) runsHere(model string) bool {
 	if !head.isThisMachine() || isCloudModel(model) {
 		return false
 	}
-	return head.Port == ollamaPort || head.Port == lmStudioPort || r.endpoint.vendor == ollamaAPI || downloadedName().MatchString(model)
+	return head.Port == ollamaPort || head.Port == lmStudioPort || r.endpoint.vendor == ollamaAPI || isDownloaded(model)
 }
 
 // isCloudModel reports a model that the Ollama on this machine only passes on to.

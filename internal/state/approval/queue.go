@@ -82,7 +82,7 @@ func (q *Queue) poll(ctx context.Context) error {
 
 // applyDeadlines writes only if a deadline has passed.
 func (q *Queue) applyDeadlines(ctx context.Context) error {
-	if overdue, err := read(ctx, q.store, overdueAt(q.now()), 1); err != nil || len(overdue) == 0 {
+	if overdue, err := read(ctx, q.store.Polled(), overdueAt(q.now()), 1); err != nil || len(overdue) == 0 {
 		return err
 	}
 	return q.write(func(*store.Tx, time.Time) error { return nil })

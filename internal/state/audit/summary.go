@@ -93,7 +93,7 @@ func (s *summary) add(seq int64, c columns) {
 func (t *Trail) Summarise(ctx context.Context) error {
 	var next, pruned, newest int64
 	const query = "SELECT (SELECT COALESCE(MAX(block) + 1, 0) FROM event_summaries), MAX(base_seq), MAX(head_seq) FROM chains"
-	if _, err := store.One(ctx, t.store, query, nil, &next, &pruned, &newest); err != nil {
+	if _, err := store.One(ctx, t.store.Polled(), query, nil, &next, &pruned, &newest); err != nil {
 		return err
 	}
 	next = max(next, blockOf(pruned+blockSize))

@@ -67,7 +67,7 @@ func (l *Ledger) readSuspensions(ctx context.Context) error {
 
 func (l *Ledger) storedSuspensions(ctx context.Context) (map[suspensionKey]counter, error) {
 	current := map[suspensionKey]counter{}
-	err := store.Each(ctx, l.store, "SELECT agent_id, account, period, ends, spent FROM budget_suspensions WHERE ends > ?", []any{l.now().UnixMicro()}, func(row store.Row) error {
+	err := store.Each(ctx, l.store.Polled(), "SELECT agent_id, account, period, ends, spent FROM budget_suspensions WHERE ends > ?", []any{l.now().UnixMicro()}, func(row store.Row) error {
 		var key suspensionKey
 		var c counter
 		err := row.Scan(&key.agentID, &key.account, &key.period, &c.ends, &c.spent)

@@ -59,7 +59,7 @@ func (l *Ledger) readOrphans(ctx context.Context, q store.Querier) ([]orphan, er
 
 // settleOrphans charges the worst case of calls whose process died, in the period when they were made.
 func (l *Ledger) settleOrphans(ctx context.Context) error {
-	if orphans, err := l.readOrphans(ctx, l.store); err != nil || len(orphans) == 0 {
+	if orphans, err := l.readOrphans(ctx, l.store.Polled()); err != nil || len(orphans) == 0 {
 		return err
 	}
 	return l.write(func(b *book) error {

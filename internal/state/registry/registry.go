@@ -86,7 +86,7 @@ func (r *Registry) refresh(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
 	var version int64
-	if _, err := store.One(ctx, r.store, "SELECT version FROM agents_version", nil, &version); err != nil || version == r.view.Load().version {
+	if _, err := store.One(ctx, r.store.Polled(), "SELECT version FROM agents_version", nil, &version); err != nil || version == r.view.Load().version {
 		return err
 	}
 	agents, err := readAgents(ctx, r.store, store.Condition{})

@@ -2,15 +2,16 @@ package store
 
 import (
 	"fmt"
+	"runtime"
 	"time"
 )
 
 // A commit costs as much as ten writes do, so under load it pays to wait for more of them.
 const (
-	maxLinger   = time.Millisecond
+	maxLinger   = 3 * time.Millisecond
 	maxDeferral = 3 * time.Millisecond
 	fullGroup   = 32
-	// minSharedGroup is the smallest group that is worth waiting for. One or two clients are never kept waiting.
+	// minSharedGroup is the smallest group that is worth waiting for. Fewer clients are never kept waiting.
 	minSharedGroup = 4
 )
 
@@ -44,13 +45,14 @@ type pace struct {
 
 // gather returns the next writes. Under load, it waits briefly so that more writes share the commit.
 func (s *Store) gather(p *pace) (queued []Job, closed bool) {
+	runtime.Gosched() // on one core, requests that are ready to run have not had their turn yet
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.waiting > 0 && s.waiting < p.expected && p.expected >= minSharedGroup && time.Since(p.at) < 2*maxLinger && !s.closed {
 		s.linger(p.expected)
 	}
 	if s.waiting > 0 {
-		p.expected, p.at = min(max(s.waiting+1, p.expected-1), fullGroup), time.Now()
+		p.expected, p.at = min(max(s.waiting, p.expected-1), fullGroup), time.Now()
 	}
 	s.soon.Stop()
 	queued, s.queue, s.waiting = s.queue, make([]Job, 0, min(len(s.queue), maxGroup)), 0

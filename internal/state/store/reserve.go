@@ -14,6 +14,8 @@ const (
 	spareRoom, leastRoom = 1 << 20, 256 << 10
 	// pruneTurn is how long a proxy leaves alone the room that a prune in another process has just set free.
 	pruneTurn = time.Second
+	// steadyFor is how long a journal that has stopped growing is not looked at.
+	steadyFor = 20 * time.Millisecond
 )
 
 // A reserve is a file beside a SQLite database that holds room on the disk for pruning. To delete anything,
@@ -23,6 +25,9 @@ type reserve struct {
 	// size is the file's, as last seen.
 	size int64
 	seen time.Time
+	// journal is the journal's size, as last seen.
+	journal     int64
+	steadyUntil time.Time
 	// isShort says that the disk was full at the last try.
 	isShort bool
 }
@@ -38,11 +43,18 @@ func sizeOf(path string) int64 {
 
 // prepare comes before each transaction, and refuses one that would leave no room to prune in.
 func (r *reserve) prepare(frees bool, emptyJournal func()) error {
+	if !frees && !r.isShort && time.Now().Before(r.steadyUntil) {
+		return nil
+	}
 	journal := sizeOf(r.database + "-wal")
-	if r.isShort || time.Since(r.seen) > pruneTurn {
+	if journal == r.journal && r.size >= journal+leastRoom {
+		r.steadyUntil = time.Now().Add(steadyFor)
+	}
+	if r.journal = journal; r.isShort || time.Since(r.seen) > pruneTurn {
 		r.size, r.seen = sizeOf(r.path()), time.Now()
 	}
 	if frees {
+		r.steadyUntil = time.Time{}
 		if r.grow(r.size+spareRoom) != nil {
 			_ = os.Truncate(r.path(), 0) // there may be none
 			emptyJournal()

@@ -44,6 +44,7 @@ type Store struct {
 	db       *sql.DB
 	dialect  dialect
 	database database
+	polled   polled
 	id       uint32
 	// notifying is held while a transaction tells of its commit.
 	notifying sync.Mutex
@@ -101,6 +102,7 @@ func Open(ctx context.Context, opts Options) (*Store, error) {
 		_ = s.db.Close()
 		return nil, fmt.Errorf("%w in that PostgreSQL database", ErrMissing)
 	}
+	s.polled.db, s.polled.prepared = s.db, map[string]*sql.Stmt{}
 	s.soon = time.AfterFunc(maxDeferral, s.wakeWriter)
 	go s.runWriter()
 	if err := s.migrate(ctx); err != nil {

@@ -1,0 +1,2 @@
+// Package socket makes reading and writing a connection cheaper, and changes nothing else about it.
+package socket
