@@ -12,7 +12,7 @@ CHECK := go build -race=false -gcflags='all=-N -l -dwarf=false'
 LINT  := bin/golangci-lint-$(GOLANGCI_LINT)
 DEB   := bin/nfpm-$(NFPM)
 
-.PHONY: build run demo test test-agents lint bench endurance prices install dist tools clean
+.PHONY: build run demo test test-agents test-arm64 lint bench endurance prices install dist tools clean
 
 build:
 	$(BUILD) -o bin/aa-proxy ./cmd/aa-proxy
@@ -31,6 +31,11 @@ test-agents:
 	npm install --silent --no-audit --no-fund --ignore-scripts --prefix .cache/agents \
 		@anthropic-ai/claude-code@2.1.352 @openai/codex@0.177.3 @google/gemini-cli@0.72.0 opencode-ai@1.19.5
 	go test -tags agents -count=1 -v -run RealAgents ./e2e
+
+# On arm64 the scanner takes another path than on amd64. Needs qemu-user.
+test-arm64:
+	CGO_ENABLED=0 GOARCH=arm64 go test -exec qemu-aarch64 -timeout 30m ./internal/credential/... ./internal/wire/socket
+	CGO_ENABLED=0 GOARCH=arm64 go run -exec qemu-aarch64 ./cmd/aa-proxy demo
 
 bench: build
 	go run ./tools/bench $(ARGS)
