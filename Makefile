@@ -7,8 +7,8 @@ PREFIX        ?= $(if $(filter 0,$(shell id -u)),/usr/local,$(HOME)/.local)
 TESTFLAGS     ?=
 
 BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
-# For another system, only whether the code compiles matters, so nothing is optimised.
-CHECK := go build -race=false -gcflags='all=-N -l -dwarf=false'
+# Tools are built as the program is, so that they share compiled packages with it.
+TOOL  := CGO_ENABLED=0 GOBIN=$(CURDIR)/bin go install -trimpath -ldflags '-s -w'
 LINT  := bin/golangci-lint-$(GOLANGCI_LINT)
 DEB   := bin/nfpm-$(NFPM)
 
@@ -46,18 +46,17 @@ endurance:
 lint: $(LINT)
 	go build ./...
 	go vet -tags agents ./...
-	GOOS=darwin GOARCH=arm64 $(CHECK) ./internal/cli/run ./mitm
-	GOOS=windows $(CHECK) -o /dev/null ./cmd/aa-proxy
+	CGO_ENABLED=0 go run -trimpath -race=false ./tools/typecheck darwin/arm64 windows/amd64
 	$(LINT) run
 
 tools: $(LINT) $(DEB)
 
 $(DEB):
-	GOBIN=$(CURDIR)/bin go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM)
+	$(TOOL) github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM)
 	mv bin/nfpm $@
 
 $(LINT):
-	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT)
+	$(TOOL) github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT)
 	mv bin/golangci-lint $@
 
 # Rebuilds the tables of prices and output limits from npm packages. Needs Node.

@@ -32,7 +32,7 @@ func TestTheAdminTokenIsPrivateAndOpensTheMetrics(t *testing.T) {
 	}
 
 	private := newProxy(t)
-	private.cli("run", "--", "true")
+	succeed(t, private.command("run", "--", "true"))
 	for _, state := range []string{p.state, private.state} {
 		if mode := must(os.Stat(filepath.Join(state, "admin-token"))).Mode(); mode != 0o600 {
 			t.Errorf("the token's mode is %v", mode)

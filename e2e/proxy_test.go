@@ -115,9 +115,10 @@ func (p *proxy) signal(s syscall.Signal) { check(p.t, p.cmd.Process.Signal(s)) }
 // command returns another aa-proxy command on the same state.
 func (p *proxy) command(args ...string) *exec.Cmd { return command(p.env(), binary(), args...) }
 
+// cli runs a short command. Tests run a thousand of them, and the race detector would triple the cost of each.
 func (p *proxy) cli(args ...string) string {
 	p.t.Helper()
-	return succeed(p.t, p.command(args...))
+	return succeed(p.t, command(p.env(), shippedBinary(), args...))
 }
 
 func decode[T any](t testing.TB, text string) (value T) {
